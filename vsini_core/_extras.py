@@ -1,0 +1,25 @@
+"""Optional dependencies, imported on use."""
+
+import importlib
+from typing import Any
+
+_EXTRA_OF_PACKAGE = {
+    "astropy": "tables",
+    "distributed": "dask",
+    "matplotlib": "plot",
+    "pandas": "parquet",
+    "pyarrow": "parquet",
+    "tqdm": "cli",
+}
+
+
+def require(module: str, purpose: str) -> Any:
+    """Import an optional module, or name the extra that provides it."""
+    package = module.partition(".")[0]
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        extra = _EXTRA_OF_PACKAGE[package]
+        raise ImportError(
+            f"{purpose} needs {package}: install the extra vsini-core[{extra}]"
+        ) from error
