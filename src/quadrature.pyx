@@ -1,0 +1,123 @@
+"""The projection y = x S, S = sin i, integrated exactly over cells.
+
+A law of axes is a table: `angles` in radians and the probability `below` each. Between two angles
+the axes are isotropic, so both functions that the kernels need have closed forms:
+
+    G(s) = P(S <= s), linear in cos i;        T(s) = E[1 / S; S > s], linear in i.
+
+The table of one interval is the isotropic law: G = 1 - sqrt(1 - s^2) and T = arccos(s).
+"""
+
+import numpy as np
+
+from libc.math cimport M_PI, acos, asin, sqrt
+
+
+cdef struct Law:
+    Py_ssize_t size
+    const double *angle
+    const double *below
+    const double *versine  # 1 - cos i
+    const double *density  # probability per unit of versine, in the interval above each angle
+    const double *above  # T at each angle
+
+
+cdef class AxisTable:
+    cdef Law law
+    cdef const double[:, ::1] columns
+
+    def __init__(self, angles, below):
+        versine = 2 * np.sin(angles / 2) ** 2
+        density = np.append(np.diff(below) / np.diff(versine), 0)
+        above = np.flip(np.cumsum(np.flip(density * np.diff(angles, append=0))))
+        self.columns = np.stack([angles, below, versine, density, above])
+        self.law = Law(
+            len(angles), &self.columns[0, 0], &self.columns[1, 0], &self.columns[2, 0],
+            &self.columns[3, 0], &self.columns[4, 0],
+        )
+
+
+cdef inline (double, double) evaluate(const Law *law, double y, double x) noexcept nogil:
+    """G and T at s = y / x."""
+    if y >= x:
+        return 1.0, 0.0
+    cdef double s = y / x, angle = asin(s)
+    cdef Py_ssize_t low = 0, high = law.size - 1, middle
+    if angle <= law.angle[0]:
+        return 0.0, law.above[0]
+    if angle >= law.angle[high]:
+        return 1.0, 0.0
+    while high - low > 1:
+        middle = (low + high) // 2
+        if law.angle[middle] <= angle:
+            low = middle
+        else:
+            high = middle
+    return (
+        law.below[low] + law.density[low] * (s * s / (1 + sqrt(1 - s * s)) - law.versine[low]),
+        law.above[high] + law.density[low] * (law.angle[high] - angle),
+    )
+
+
+def collocated(AxisTable table, Py_ssize_t cells):
+    """A[j, k]: the integral of p(y | x) over cell k, at the middle of cell j."""
+    matrix = np.zeros((cells, cells))
+    cdef double[:, ::1] a = matrix
+    cdef Py_ssize_t j, k
+    cdef double previous, current
+    with nogil:
+        for j in range(cells):
+            previous = 0
+            for k in range(j, cells):
+                current = evaluate(&table.law, j + 0.5, k + 1)[1]
+                a[j, k] = current - previous
+                previous = current
+    return matrix
+
+
+def transition(AxisTable table, const double[::1] edges):
+    """P[j, k]: the chance that y is in cell j, for x uniform in cell k.
+
+    The integral of P(Y <= y | x') from 0 to x is x G(y / x) + y T(y / x); P is its double
+    difference. Each column sums to one.
+    """
+    cdef Py_ssize_t cells = edges.shape[0] - 1, j, k
+    matrix = np.zeros((cells, cells))
+    cdef double[:, ::1] p = matrix
+    cdef double[::1] reached = np.zeros(cells)
+    cdef double y, previous, current, below, g, t
+    with nogil:
+        for j in range(cells):
+            y = edges[j + 1]
+            p[j, j] = max(1 - reached[j], 0)
+            previous = y
+            for k in range(j + 1, cells):
+                g, t = evaluate(&table.law, y, edges[k + 1])
+                current = edges[k + 1] * g + y * t
+                below = (current - previous) / (edges[k + 1] - edges[k])
+                # Differences near rounding level would give a kernel support that it lacks.
+                if below - reached[k] > 1e-11:
+                    p[j, k] = below - reached[k]
+                    reached[k] = below
+                previous = current
+    return matrix
+
+
+def cure_survival(Py_ssize_t cells):
+    """S[j, k]: the share of the mass of f_Y in cell j that has x above edge k.
+
+    The weight of Cure et al. (2014), x / sqrt(y^2 - x^2) + arccos(x / y), has the
+    antiderivative y arccos(x / y) in y.
+    """
+    matrix = np.zeros((cells, cells + 1))
+    cdef double[:, ::1] s = matrix
+    cdef double[::1] previous = np.zeros(cells)
+    cdef Py_ssize_t j, k
+    cdef double current
+    with nogil:
+        for j in range(cells):
+            for k in range(j + 1):
+                current = (j + 1) * acos(k / (j + 1.0))
+                s[j, k] = (current - previous[k]) * 2 / M_PI
+                previous[k] = current
+    return matrix

@@ -1,0 +1,29 @@
+/* The inner loops that gain from vector instructions, as one table for each instruction set. */
+#ifndef VSINI_LOOPS_H
+#define VSINI_LOOPS_H
+
+#include <stddef.h>
+
+/* keep_above stores whole vectors, so its output needs this many spare places. */
+#define KEEP_SLACK 16
+
+typedef struct {
+    const char *name;
+    /* c (m x n) = a (m x k) b (k x n). Row-major, with rows lda, ldb and ldc items apart. */
+    void (*multiply_float)(ptrdiff_t m, ptrdiff_t n, ptrdiff_t k, const float *a, ptrdiff_t lda,
+                           const float *b, ptrdiff_t ldb, float *c, ptrdiff_t ldc);
+    void (*multiply_double)(ptrdiff_t m, ptrdiff_t n, ptrdiff_t k, const double *a, ptrdiff_t lda,
+                            const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc);
+    /* out[j] += scale x[j] */
+    void (*add_scaled)(float *out, const float *x, int n, float scale);
+    /* out[j] += scale exp(-z^2 / 2) at z = first + j step. Needs |z| < 37. */
+    void (*add_gaussian)(double *out, int n, double first, double step, double scale);
+    int (*count_above)(const float *x, int n, float threshold);
+    /* Copy each sign x[j] that exceeds the threshold to out, which may be x. Returns how many. */
+    int (*keep_above)(const float *x, int n, float sign, float threshold, float *out);
+} Loops;
+
+/* The tables that this processor can run, fastest first; NULL past the last. */
+const Loops *supported_loops(int rank);
+
+#endif

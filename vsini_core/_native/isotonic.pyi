@@ -1,0 +1,3 @@
+from .._types import Floats
+
+def proper_density(raw: Floats, step: float) -> tuple[Floats, Floats, float, float]: ...

@@ -1,0 +1,3 @@
+from .._types import Floats
+
+def iterate(kernel: Floats, transposed: Floats, observed: Floats, estimate: Floats) -> float: ...

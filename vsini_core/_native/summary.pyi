@@ -1,0 +1,14 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import Floats
+
+def moments(
+    values: Floats, weights: Floats | None
+) -> tuple[float, float, float, float, float, float]: ...
+def bracket(
+    values: Floats, weights: Floats | None, low: float, high: float
+) -> tuple[float, float, float, NDArray[np.intp]]: ...
+def add_to_bins(
+    values: Floats, weights: Floats | None, start: float, width: float, sums: Floats
+) -> None: ...
