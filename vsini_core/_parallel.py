@@ -1,0 +1,83 @@
+"""Work spread over threads or over the caller's executor, with results in order."""
+
+import threading
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+_Item = TypeVar("_Item")
+_Outcome = TypeVar("_Outcome")
+
+
+def map_threads(
+    job: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int
+) -> list[_Outcome]:
+    """Map on the calling thread and `workers` - 1 others, none of which outlives the call.
+
+    An exception or Ctrl-C stops every thread after the item that it is on.
+    """
+    if min(workers, len(items)) <= 1:
+        return [job(item) for item in items]
+    outcomes: list[Any] = [None] * len(items)
+    waiting = list(reversed(range(len(items))))
+    errors: list[BaseException] = []
+
+    def drain() -> None:
+        try:
+            while not errors:
+                try:
+                    index = waiting.pop()
+                except IndexError:
+                    return
+                outcomes[index] = job(items[index])
+        except BaseException as error:
+            errors.append(error)
+
+    threads = [threading.Thread(target=drain) for _ in range(min(workers, len(items)) - 1)]
+    try:
+        for thread in threads:
+            thread.start()
+        drain()
+    finally:
+        waiting.clear()
+        for thread in threads:
+            if thread.is_alive():
+                thread.join()
+    if errors:
+        raise errors[0]
+    return outcomes
+
+
+def map_chunks(
+    job: Callable[[_Item], list[_Outcome]],
+    chunks: Sequence[_Item],
+    workers: int,
+    executor: "Executor | None",
+    progress: Callable[[int], object] | None,
+) -> list[_Outcome]:
+    """Join the lists that `job` returns, telling `progress` the length of each as it arrives."""
+    lock = threading.Lock()
+
+    def counted(outcomes: list[_Outcome]) -> list[_Outcome]:
+        if progress is not None:
+            with lock:
+                progress(len(outcomes))
+        return outcomes
+
+    if executor is None:
+        parts = map_threads(lambda chunk: counted(job(chunk)), chunks, workers)
+    else:
+        if not hasattr(executor, "submit"):
+            raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}")
+        futures = []
+        try:
+            for chunk in chunks:
+                futures.append(executor.submit(job, chunk))
+            parts = [counted(future.result()) for future in futures]
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+    return [outcome for part in parts for outcome in part]
