@@ -1,0 +1,82 @@
+"""What reading a table returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import NDArray
+
+from vsini_core._types import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Catalog:
+    """The stars of a table that have a v sin i, and an account of how they were read.
+
+    Every array has one entry per star, in the order of the file.
+
+    Attributes
+    ----------
+    vsini : ndarray of float64
+        Projected rotation speeds in km/s. For an upper limit, the limit.
+    errors : ndarray of float64 or None
+        Errors in km/s, NaN where a star has none. Asymmetric errors are averaged in absolute
+        value. None if the table has no errors.
+    upper_limits : ndarray of bool or None
+        True where `vsini` is an upper limit. None if the table marks no limits.
+    weights : ndarray of float64 or None
+        The column given as ``weight_column``.
+    extra : mapping
+        The columns given as ``keep``, each under the name or number that asked for it.
+    columns : mapping
+        The column used for each of the roles ``"vsini"``, ``"errors"`` (a pair if asymmetric),
+        ``"upper_limits"`` and ``"weights"`` that has one, and under ``"unit"`` the unit that
+        the speeds were converted from.
+    left_out : mapping
+        The number of rows left out for each reason. With the stars, they add up to the rows read.
+    notes : tuple of str
+        A sentence on each thing that was assumed or deserves a look.
+    """
+
+    vsini: Floats
+    errors: Floats | None = None
+    upper_limits: Flags | None = None
+    weights: Floats | None = None
+    extra: Mapping[str | int, NDArray[Any]] = field(default_factory=dict)
+    columns: Mapping[str, str | tuple[str, str]] = field(default_factory=dict)
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """Say what was read, from which columns, and what was left out.
+
+        Returns
+        -------
+        str
+            A few short lines, without a final newline.
+        """
+        unit = self.columns.get("unit", "km/s")
+        converted = "km/s" if unit == "km/s" else f"converted from {unit} to km/s"
+        lines = [f"Stars: {len(self.vsini)}, from {self._origin('vsini')} ({converted})"]
+        if self.errors is not None:
+            lines.append(f"Errors: from {self._origin('errors')}")
+        if self.upper_limits is not None:
+            count = self.upper_limits.sum()
+            lines.append(f"Upper limits: {count}, from {self._origin('upper_limits')}")
+        if self.weights is not None:
+            lines.append(f"Weights: from {self._origin('weights')}")
+        if self.left_out:
+            reasons = ", ".join(f"{reason} ({count})" for reason, count in self.left_out.items())
+            lines.append(f"Rows left out: {reasons}")
+        return "\n".join(lines + [f"Note: {note}" for note in self.notes])
+
+    def _origin(self, role: str) -> str:
+        used = self.columns.get(role, "the values")
+        return used if isinstance(used, str) else " and ".join(used)
+
+    def __repr__(self) -> str:
+        limits = 0 if self.upper_limits is None else self.upper_limits.sum()
+        return (
+            f"<Catalog: {len(self.vsini)} stars from {self._origin('vsini')!r}, "
+            f"{limits} upper limits, {sum(self.left_out.values())} rows left out>"
+        )

@@ -1,0 +1,136 @@
+"""CSV, TSV, VizieR exports and plain columns, read without astropy."""
+
+import csv
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from vsini_core._reading.header import Header, find_header
+from vsini_core._reading.splitting import (
+    SPACES,
+    cut_at_gutters,
+    find_separator,
+    names_vsini,
+    split_lines,
+    usual_width,
+)
+from vsini_core._reading.table import Cells, Field, Table, Text, named_fields, option
+from vsini_core._reading.units import without_brackets
+
+_SAMPLE_LINES = 100
+# Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments.
+_COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
+_NOT_A_ROW = re.compile(rf"{_COMMENT.pattern}|[\s,;|]*$|(?:\"\"[,;\t]?)+$")
+_VIZIER_COLUMN = re.compile(r"Column\t(.*?)\t\(.*?\)\t(.*?)(?:\t\[ucd=(.*)\])?\s*")
+
+
+def read_delimited(text: str) -> list[Table]:
+    # A VizieR export starts each of its tables with a #Table line.
+    parts = re.split(r"\n(?=#Table\t)", text) if "\n#Table\t" in text else [text]
+    tables = [table for part in parts if (table := _table(part, text))]
+    if not tables:
+        raise ValueError("the file holds only comments or empty rows: give a table with stars")
+    return tables
+
+
+def _table(part: str, text: str) -> Table | None:
+    everything = part.split("\n")
+    declared = re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', everything[0], re.I)
+    if declared:
+        everything[0] = ""
+    lines = [line for line in everything if not _NOT_A_ROW.match(line)]
+    if not lines:
+        return None
+    comments = _comments(everything[: everything.index(lines[0])])
+    sample = lines[:_SAMPLE_LINES]
+    separator = declared[1] if declared else find_separator(sample, comments)
+    header = find_header(sample, comments, separator)
+    body = lines[header.first_row :]
+
+    notes = []
+    if header.titles:
+        notes.append(f"Lines above the table ({header.titles}) were skipped as a title.")
+    spans = None
+    if separator == SPACES and body:
+        header, spans = _settle_spaces(header, body)
+    fields = _fields(header, comments)
+
+    def load(wanted: Sequence[int]) -> list[Cells]:
+        if spans:
+            return [Text.of([line[spans[i]] for line in body]) for i in wanted]
+        try:
+            try:
+                return _gather(split_lines(body, separator), wanted, len(fields), separator)
+            except csv.Error:
+                # The quotation marks do not pair up, so they are text, such as arcseconds.
+                rows = split_lines(body, separator, quoted=False)
+                return _gather(rows, wanted, len(fields), separator)
+        except _IrregularRow as irregular:
+            raise ValueError(irregular.explain(body, text, len(fields), separator)) from None
+
+    return Table(fields, load, tuple(notes))
+
+
+def _comments(lines: list[str]) -> list[str]:
+    """Comment lines with spaces for their marks, so that headings stay above their columns."""
+    return [
+        re.sub(r"^\s*[#%/]+", lambda mark: " " * len(mark[0]), line)
+        for line in lines
+        if _COMMENT.match(line)
+    ]
+
+
+def _fields(header: Header, comments: list[str]) -> list[Field]:
+    described = {m[1]: m for line in comments if (m := _VIZIER_COLUMN.fullmatch(line.lstrip()))}
+    # At VizieR [km/s] is a logarithm. Elsewhere the brackets only mark a unit.
+    units = header.units if described else [without_brackets(unit) for unit in header.units]
+    return [
+        replace(f, description=m[2], ucd=m[3] or "") if (m := described.get(f.name)) else f
+        for f in named_fields(header.names, units)
+    ]
+
+
+def _settle_spaces(header: Header, body: list[str]) -> tuple[Header, list[slice] | None]:
+    """Where blanks or spaces inside cells defeat splitting at spaces, go by alignment."""
+    widths = set(map(len, split_lines(body, SPACES)))
+    if widths == {len(header.names)}:
+        return header, None
+    if header.line and (spans := cut_at_gutters(header.line, body)):
+        names = [header.line[span] for span in spans]
+        units = header.units if len(header.units) == len(names) else []
+        if len(spans) > 1 and names_vsini(names) == names_vsini(header.names):
+            return replace(header, names=names, units=units), spans
+    width = usual_width(list(split_lines(body[:_SAMPLE_LINES], SPACES)))
+    if width != len(header.names):
+        # The headings cannot be matched to the cells, so columns go by number alone.
+        return replace(header, names=[""] * width, units=[]), None
+    return header, None
+
+
+class _IrregularRow(Exception):
+    def __init__(self, index: int, row: list[str]) -> None:
+        self.index, self.row = index, row
+
+    def explain(self, body: list[str], text: str, width: int, separator: str) -> str:
+        line = body[self.index]
+        number = text.count("\n", 0, f"\n{text}\n".find(f"\n{line}\n")) + 1
+        fix = "put quotation marks around cells that hold the separator, or remove the line"
+        if separator == SPACES:
+            fix = f"write - in blank cells, quote names with spaces, or give a {option('readme')}"
+        return f"line {number} ({line[:40]!r}) has {len(self.row)} cells, not {width}: {fix}"
+
+
+def _gather(
+    rows: Iterable[list[str]], wanted: Sequence[int], width: int, separator: str
+) -> list[Cells]:
+    columns: list[list[str]] = [[] for _ in wanted]
+    targets = [(i, column.append) for i, column in zip(wanted, columns, strict=True)]
+    for index, row in enumerate(rows):
+        if len(row) != width:
+            # Spreadsheets add and drop empty cells at the end; between spaces one can be anywhere.
+            if separator == SPACES or "".join(row[width:]).strip():
+                raise _IrregularRow(index, row)
+            row += [""] * (width - len(row))
+        for i, append in targets:
+            append(row[i])
+    return [Text.of(column) for column in columns]
