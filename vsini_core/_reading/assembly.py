@@ -16,7 +16,7 @@ from vsini_core._reading.placeholders import (
 )
 from vsini_core._reading.selection import Selection
 from vsini_core._reading.speeds import error_unit_size, mean_errors, speed_unit, stated_unit
-from vsini_core._reading.table import Cells, Field, Text, abridged, option
+from vsini_core._reading.table import Cells, Field, Table, Text, abridged, option
 from vsini_core._types import Flags, Floats
 
 _FASTER_THAN_STARS = 1000.0
@@ -38,18 +38,21 @@ class _Rows:
 
 
 def assemble(
-    fields: list[Field],
+    table: Table,
     cells: dict[int, Cells],
     selection: Selection,
     unit: str | None,
     notes: list[str],
 ) -> Catalog:
+    fields = table.fields
     field, value_cells = fields[selection.value], cells[selection.value]
     unit, unit_size = speed_unit(field, unit, notes)
     columns: dict[str, str | tuple[str, str]] = {"vsini": field.name, "unit": unit}
     speeds = measure(value_cells, field.name)
 
     rows = _Rows(len(value_cells))
+    if table.summary_rows:
+        rows.left_out["total or mean"] = table.summary_rows
     for condition in selection.conditions:
         rows.leave_out(~condition.holds(cells[condition.position]), "not selected")
     _leave_out_non_values(rows, value_cells, speeds, unit_size, notes)
@@ -198,5 +201,5 @@ def _note_extremes(vsini: Floats, notes: list[str]) -> None:
 def _examples(cells: Cells, rows: Flags | None = None) -> str:
     shown = cells if rows is None else cells[rows]
     if isinstance(shown, Text):
-        return abridged((repr(label[:30]) for label in shown.labels), 3)
+        return abridged((repr(label[:30]) for label in dict.fromkeys(shown.labels)), 3)
     return abridged((f"{value:g}" for value in np.unique(shown.compressed()[:1000])), 3) or "blanks"

@@ -10,6 +10,8 @@ from vsini_core._reading.table import Field, Table, cells_of
 
 # astropy would open the address of a remote stream, and an entity could hide one.
 _REFERENCE = re.compile(r"""<!ENTITY|<(?:[^\s<>:]+:)?STREAM\b(?:[^<>"']|"[^"]*"|'[^']*')*?href""")
+# Gaia's ECSV files write null, which the format does not provide for.
+_BLANKS = [("", "0"), ("null", "0")]
 
 
 def read_votable(text: str) -> list[Table]:
@@ -41,7 +43,7 @@ def read_ascii(text: str, form: str) -> Table:
     # astropy takes a lone line for a path or URL; two or more are always content.
     lines = [*text.lstrip("\n").split("\n"), ""]
     with astropy_parsing(form.upper()):
-        table = ascii_io.read(lines, format=form, guess=False)
+        table = ascii_io.read(lines, format=form, guess=False, fill_values=_BLANKS)
         columns = list(table.itercols())
         fields = [Field(c.info.name, _unit(c), c.info.description or "") for c in columns]
         return _table(fields, [_without_unit(column) for column in columns])

@@ -56,8 +56,8 @@ class Catalog:
             A few short lines, without a final newline.
         """
         unit = self.columns.get("unit", "km/s")
-        converted = "km/s" if unit == "km/s" else f"converted from {unit} to km/s"
-        lines = [f"Stars: {len(self.vsini)}, from {self._origin('vsini')} ({converted})"]
+        converted = "in km/s" if unit == "km/s" else f"converted from {unit} to km/s"
+        lines = [f"Stars: {len(self.vsini)}, from {self._origin('vsini')}, {converted}"]
         if self.errors is not None:
             lines.append(f"Errors: from {self._origin('errors')}")
         if self.upper_limits is not None:

@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ MAX_LABEL_CHARACTERS = 1 << 28
 _LONGEST_MEASUREMENT = 200
 _UNSIGNED = r"(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?"
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _INTEGER = re.compile(r"[-+]?\d{1,20}")
 _LEADING_ZERO = re.compile(r"0\d+")
 _REMARK = r"(?: ?(?:[:?*]|\^ ?[a-z*](?:,[a-z*])*))*"
@@ -60,6 +62,8 @@ def parse_cell(cell: str) -> Measurement | None:
     """Read a cell such as ``<40``, ``12,5`` or ``$12^{+2}_{-1}$``; None if it has no number."""
     if len(cell) > _LONGEST_MEASUREMENT:
         return None
+    if _DECIMAL_COMMA.fullmatch(cell):
+        return Measurement(float(cell.replace(",", ".")))
     match = _MEASUREMENT.fullmatch(_with_decimal_points(plain(cell)))
     if not match:
         return None
@@ -83,19 +87,20 @@ def measure(cells: Cells, name: str) -> Measurements:
             values = np.array(cells.data, dtype=np.float64)
         values[np.ma.getmaskarray(cells)] = np.nan
         return Measurements(values)
-    labels, is_plain = cells.labels, _PLAIN_NUMBER.fullmatch
-    values = np.array([float(label) if is_plain(label) else math.nan for label in labels])
+    labels = cells.labels
+    values = np.fromiter(map(_plain_number, labels), np.float64, len(labels))
     errors = np.full(len(labels), np.nan)
     limits = np.zeros(len(labels), np.int8)
     unreadable = np.zeros(len(labels), bool)
     with_comma = []
+    parsed, blank = cache(parse_cell), cache(is_blank)
     for code in np.flatnonzero(np.isnan(values)).tolist():
-        if measurement := parse_cell(labels[code]):
+        if measurement := parsed(labels[code]):
             values[code], errors[code], limits[code] = measurement
             if "," in labels[code].replace("\\,", ""):
                 with_comma.append(labels[code])
         else:
-            unreadable[code] = not is_blank(labels[code])
+            unreadable[code] = not blank(labels[code])
     _check_commas(with_comma, labels, name)
     return Measurements(
         values[cells.codes],
@@ -138,6 +143,15 @@ def _typed_text(cells: Text, name: str) -> NDArray[Any]:
     if max(map(len, labels), default=0) * len(cells) > MAX_LABEL_CHARACTERS:
         raise ValueError(f"column {name!r} holds text too long for a label: choose another")
     return np.array(labels, dtype=str)[cells.codes]
+
+
+def _plain_number(label: str) -> float:
+    """The quick way for ordinary cells: a number, or NaN if the cell needs a closer look."""
+    try:
+        # float() would read 1_2 as twelve.
+        return math.nan if "_" in label else float(label)
+    except ValueError:
+        return math.nan
 
 
 def _number(text: str) -> float:

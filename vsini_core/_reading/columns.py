@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from vsini_core._reading.names import companion_role, rank
+from vsini_core._reading.names import companion_role, is_bare_limit, rank
 from vsini_core._reading.table import ColumnKey, Table, abridged, option
 
 
@@ -43,7 +43,7 @@ def find_vsini(table: Table, notes: list[str]) -> int:
         if len(table.fields) > 1:
             raise ValueError(
                 f"no column is named like v sin i: choose with {option('column')} "
-                f"from {table.listing()}"
+                f"from {table.listing()}{''.join(f'. {note[:-1]}' for note in table.notes)}"
             )
         notes.append("The only column was taken as v sin i.")
         return 0
@@ -75,12 +75,28 @@ def find_errors(table: Table, value: int, notes: list[str]) -> list[int]:
     return found[:1]
 
 
+def note_stray_limits(table: Table, notes: list[str]) -> None:
+    """Point out a column such as "upper_limit", which does not say what it limits."""
+    stray = [i for i, f in enumerate(table.fields) if is_bare_limit(f.name)]
+    if stray:
+        notes.append(
+            f"If column {table.listing(stray)} marks limits on v sin i, "
+            f"give it as {option('limit_column')}."
+        )
+
+
 def companions(table: Table, value: int, role: str) -> list[int]:
     name = table.fields[value].name
+    # A bare "error" or "limit" belongs to the value if only its companions stand between them.
+    adjacent = [value - 1] if role in ("limit", "flag") else []
+    for i in range(value + 1, len(table.fields)):
+        if not companion_role(name, table.fields[i].name, adjacent=True):
+            break
+        adjacent.append(i)
     found = [
         i
         for i, field in enumerate(table.fields)
-        if i != value and companion_role(name, field.name, adjacent=i == value + 1) == role
+        if i != value and companion_role(name, field.name, adjacent=i in adjacent) == role
     ]
     # Letter case may be all that tells e_vsini from e_Vsini.
     twins = [f.name for f in table.fields if f.name != name and f.name.lower() == name.lower()]

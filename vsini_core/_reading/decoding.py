@@ -39,9 +39,11 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError(
-            "the file is neither text nor a known table format: save it as CSV or FITS, "
+            "the file holds NUL bytes and is no known binary table: save it as CSV or FITS, "
             f"or name its encoding with {option('encoding')}"
         )
+    if "\x1b" in text:
+        text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)  # colors left by a terminal
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

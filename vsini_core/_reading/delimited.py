@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import filterfalse
 
 from vsini_core._reading.header import Header, find_header
 from vsini_core._reading.splitting import (
@@ -21,10 +22,18 @@ _SAMPLE_LINES = 100
 # Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments.
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 _NOT_A_ROW = re.compile(rf"{_COMMENT.pattern}|[\s,;|]*$|(?:\"\"[,;\t]?)+$")
+_SUMMARY = re.compile(
+    r'[\s,;|"]*(?:(?:grand )?totals?|sum|mean|average|median|std|stdev)[:"]*[\s,;|]', re.I
+)
+_CLOSING_RULE = re.compile(r"[ +|]*[-=]{4}[-=+| ]*")
+_END_COMMENT = re.compile(r"^([^,;|\t\n#]*[^,;|\s#]) +# [^,;|\t\n]*$", re.M)
+_VIZIER_REMARK = re.compile(r"#(?:INFO|RESOURCE|Name|Title|Coosys|END)")
 _VIZIER_COLUMN = re.compile(r"Column\t(.*?)\t\(.*?\)\t(.*?)(?:\t\[ucd=(.*)\])?\s*")
 
 
 def read_delimited(text: str) -> list[Table]:
+    if " # " in text:
+        text = _END_COMMENT.sub(r"\1", text)
     # A VizieR export starts each of its tables with a #Table line.
     parts = re.split(r"\n(?=#Table\t)", text) if "\n#Table\t" in text else [text]
     tables = [table for part in parts if (table := _table(part, text))]
@@ -38,7 +47,10 @@ def _table(part: str, text: str) -> Table | None:
     declared = re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', everything[0], re.I)
     if declared:
         everything[0] = ""
-    lines = [line for line in everything if not _NOT_A_ROW.match(line)]
+    lines = list(filterfalse(_NOT_A_ROW.match, everything))
+    summary_rows = 0
+    while len(lines) > 2 and (_SUMMARY.match(lines[-1]) or _CLOSING_RULE.fullmatch(lines[-1])):
+        summary_rows += bool(_SUMMARY.match(lines.pop()))
     if not lines:
         return None
     comments = _comments(everything[: everything.index(lines[0])])
@@ -50,9 +62,16 @@ def _table(part: str, text: str) -> Table | None:
     notes = []
     if header.titles:
         notes.append(f"Lines above the table ({header.titles}) were skipped as a title.")
-    spans = None
+    if count := _count_disabled_rows(everything[everything.index(lines[0]) :]):
+        notes.append(f"Lines among the rows that start like a comment ({count}) were skipped.")
+    if not any(header.names) and all(re.fullmatch(r"\d+,\d+", line) for line in sample):
+        notes.append("The commas were read as separators; if they are decimal, add a heading.")
+    spans, quoted = None, True
     if separator == SPACES and body:
-        header, spans = _settle_spaces(header, body)
+        # The headings decide whether "< 2" is one cell, or a flag and a value.
+        quoted = '"' in part or any(len(row.split()) != len(header.names) for row in body)
+        if quoted:
+            header, spans = _settle_spaces(header, body, notes)
     fields = _fields(header, comments)
 
     def load(wanted: Sequence[int]) -> list[Cells]:
@@ -60,15 +79,16 @@ def _table(part: str, text: str) -> Table | None:
             return [Text.of([line[spans[i]] for line in body]) for i in wanted]
         try:
             try:
-                return _gather(split_lines(body, separator), wanted, len(fields), separator)
+                rows = split_lines(body, separator, quoted=quoted)
+                return _gather(rows, wanted, len(fields), separator, notes)
             except csv.Error:
                 # The quotation marks do not pair up, so they are text, such as arcseconds.
                 rows = split_lines(body, separator, quoted=False)
-                return _gather(rows, wanted, len(fields), separator)
+                return _gather(rows, wanted, len(fields), separator, notes)
         except _IrregularRow as irregular:
             raise ValueError(irregular.explain(body, text, len(fields), separator)) from None
 
-    return Table(fields, load, tuple(notes))
+    return Table(fields, load, notes, summary_rows)
 
 
 def _comments(lines: list[str]) -> list[str]:
@@ -78,6 +98,12 @@ def _comments(lines: list[str]) -> list[str]:
         for line in lines
         if _COMMENT.match(line)
     ]
+
+
+def _count_disabled_rows(lines: list[str]) -> int:
+    """Count comments that may be rows: a name such as #12 cannot be told from a comment."""
+    comments = filter(_COMMENT.match, lines)
+    return sum(bool(re.search(r"\d", x)) for x in comments if not _VIZIER_REMARK.match(x))
 
 
 def _fields(header: Header, comments: list[str]) -> list[Field]:
@@ -90,7 +116,9 @@ def _fields(header: Header, comments: list[str]) -> list[Field]:
     ]
 
 
-def _settle_spaces(header: Header, body: list[str]) -> tuple[Header, list[slice] | None]:
+def _settle_spaces(
+    header: Header, body: list[str], notes: list[str]
+) -> tuple[Header, list[slice] | None]:
     """Where blanks or spaces inside cells defeat splitting at spaces, go by alignment."""
     widths = set(map(len, split_lines(body, SPACES)))
     if widths == {len(header.names)}:
@@ -102,7 +130,10 @@ def _settle_spaces(header: Header, body: list[str]) -> tuple[Header, list[slice]
             return replace(header, names=names, units=units), spans
     width = usual_width(list(split_lines(body[:_SAMPLE_LINES], SPACES)))
     if width != len(header.names):
-        # The headings cannot be matched to the cells, so columns go by number alone.
+        notes.append(
+            f"The header has {len(header.names)} names for {width} columns, so columns go by "
+            "number; a name with spaces needs quotation marks."
+        )
         return replace(header, names=[""] * width, units=[]), None
     return header, None
 
@@ -121,16 +152,20 @@ class _IrregularRow(Exception):
 
 
 def _gather(
-    rows: Iterable[list[str]], wanted: Sequence[int], width: int, separator: str
+    rows: Iterable[list[str]], wanted: Sequence[int], width: int, separator: str, notes: list[str]
 ) -> list[Cells]:
     columns: list[list[str]] = [[] for _ in wanted]
     targets = [(i, column.append) for i, column in zip(wanted, columns, strict=True)]
+    short_rows = 0
     for index, row in enumerate(rows):
         if len(row) != width:
             # Spreadsheets add and drop empty cells at the end; between spaces one can be anywhere.
             if separator == SPACES or "".join(row[width:]).strip():
                 raise _IrregularRow(index, row)
+            short_rows += len(row) < width
             row += [""] * (width - len(row))
         for i, append in targets:
             append(row[i])
+    if short_rows:
+        notes.append(f"Rows with too few cells ({short_rows}) were taken to end in blanks.")
     return [Text.of(column) for column in columns]

@@ -19,7 +19,7 @@ _UNSUPPORTED = {
 _VOTABLE = re.compile(r"<(\w+:)?VOTABLE\b")
 _LATEX = re.compile(r"^[^%#\n]*\\(begin\{(tabular|longtable|deluxetable)|startdata)", re.M)
 # Keywords and barred headings, then data without bars.
-_IPAC = re.compile(r"(\\.*\n|[ \t]*\n)*+(\|.*\|[ \t]*\n){1,4}+\s*+[^|\n]*(\n|$)")
+_IPAC = re.compile(r"(\\.*\n|[ \t]*\n)*+(\|.*\|[ \t]*\n){1,4}+\s*+[^|\n]+(\n|$)")
 
 
 def read_tables(

@@ -12,7 +12,7 @@ from vsini_core._reading.splitting import (
     split_line,
     usual_width,
 )
-from vsini_core._reading.units import km_per_second, without_brackets
+from vsini_core._reading.units import is_unit, km_per_second, without_brackets
 
 _LEGEND_ENTRY = re.compile(r"(?:col(?:umn|\.)? ?)?\(?(\d{1,4})(?:[:.)]+| -)? +(\S.*)", re.I)
 
@@ -40,8 +40,11 @@ def find_header(sample: Sequence[str], comments: Sequence[str], separator: str) 
         if names_vsini(row) and (i <= first_data or not _has_number(row))
     ]
     above = [i for i in range(first_data) if not (_is_rule(rows[i]) or _is_units(rows[i]))]
-    if len(above) > 1 and _is_rule(rows[first_data - 1]) and above[-1] == first_data - 2:
-        above = above[:-1] if len(above) == 2 and len(rows[0]) == width > 1 else above
+    if len(above) > 1 and _is_rule(rows[first_data - 1]):
+        # At VizieR the line over the dashes holds units, as many as the headings before it.
+        *_, headings_at, units_at = above
+        if units_at == first_data - 2 and len(rows[headings_at]) == len(rows[units_at]) > 1:
+            above.pop()
 
     def fitness(i: int) -> tuple[bool, int, bool, int]:
         filled = min(sum(map(bool, headings[i])), width)
@@ -82,8 +85,9 @@ def _is_rule(row: Sequence[str]) -> bool:
 
 
 def _is_units(row: Sequence[str]) -> bool:
-    speeds = (km_per_second(without_brackets(cell)) for cell in row)
-    return any(speeds) and not _has_number(row) and not names_vsini(row)
+    filled = [without_brackets(cell) for cell in row if not is_blank(cell)]
+    looks_so = any(map(km_per_second, filled)) or (bool(filled) and all(map(is_unit, filled)))
+    return looks_so and not _has_number(row) and not names_vsini(row)
 
 
 def _take_units(header: Header, rows: Sequence[list[str]]) -> None:

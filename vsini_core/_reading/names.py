@@ -41,6 +41,10 @@ def is_logarithm(name: str) -> bool:
     return _LOGARITHM.fullmatch(_qualifier(spelling(name))[1]) is not None
 
 
+def is_bare_limit(name: str) -> bool:
+    return len(spelling(name)) > 1 and _role(spelling(name)) == "limit"
+
+
 def rank(field: Field) -> int | None:
     """How surely a column is v sin i: 0 at best, None if it is something else."""
     quantity, qualifier = _qualifier(spelling(field.name))

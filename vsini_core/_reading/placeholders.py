@@ -32,6 +32,7 @@ def is_general_placeholder(values: Floats) -> Flags:
 
 
 def _nines_among(values: Floats, suspect: Flags) -> Flags:
+    suspect = suspect & np.isfinite(values)
     distinct, codes = np.unique(np.abs(values[suspect]), return_inverse=True)
     nines = np.zeros(len(distinct), bool)
     for candidate in _NINES:

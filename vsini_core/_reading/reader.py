@@ -75,10 +75,10 @@ def read_catalog(
     with open_source(name) as file:
         tables = read_tables(file, name, encoding, readme, notes)
         table = choose_table(tables, column, notes)
-        notes += table.notes
         selection = select_columns(
             table, column, error_column, limit_column, weight_column, where, keep, notes
         )
         positions = selection.positions()
         cells = dict(zip(positions, table.load(positions), strict=True))
-    return assemble(table.fields, cells, selection, None if unit is None else str(unit), notes)
+    notes += table.notes
+    return assemble(table, cells, selection, None if unit is None else str(unit), notes)

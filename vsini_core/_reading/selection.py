@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from vsini_core._reading.columns import companions, find_errors, find_vsini
+from vsini_core._reading.columns import companions, find_errors, find_vsini, note_stray_limits
 from vsini_core._reading.table import ColumnKey, Table, option
 from vsini_core._reading.where import Condition
 
@@ -50,6 +50,8 @@ def select_columns(
     limits, flags = [], []
     if limit_column is None:
         limits, flags = companions(table, value, "limit"), companions(table, value, "flag")
+        if not limits:
+            note_stray_limits(table, notes)
     elif limit_column is not False:
         limits = [table.position(limit_column, option("limit_column"))]
 

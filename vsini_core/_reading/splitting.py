@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from vsini_core._reading.names import rank
 from vsini_core._reading.table import Field
@@ -12,17 +12,19 @@ SPACES = " "
 WHOLE_LINE = "\n"
 
 _WORD = re.compile(r'"([^"]*)"(?!\S)|((?:[<>≤≥]=? +(?=[\d.]))?\S+(?: +(?:±|\+/-) +[\d.,]+(?!\S))?)')
-_NEEDS_CARE = re.compile(r'["<>≤≥±]|\+/-')
+_MARKS_THAT_JOIN = ('"', "< ", "> ", "= ", "≤ ", "≥ ", " ±", " +/-")
 
 
 def split_lines(
-    lines: Iterable[str], separator: str, *, quoted: bool = True
+    lines: Sequence[str], separator: str, *, quoted: bool = True
 ) -> Iterator[list[str]]:
-    """Rows of cells. With `quoted`, a misplaced quotation mark raises `csv.Error`."""
+    """Rows of cells. Unless `quoted`, every separator splits; else `csv.Error` may be raised."""
     if separator == WHOLE_LINE:
         return ([line.strip().strip('"')] for line in lines)
     if separator == SPACES:
-        return map(_words, lines)
+        text = "".join(lines)
+        careful = quoted and any(mark in text for mark in _MARKS_THAT_JOIN)
+        return map(_words if careful else str.split, lines)
     if quoted:
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     return (line.split(separator) for line in lines)
@@ -101,8 +103,6 @@ def heading_words(line: str) -> list[str]:
 
 def _words(line: str) -> list[str]:
     """Split at spaces, except inside quotation marks, "< 2" and "12 ± 3"."""
-    if not _NEEDS_CARE.search(line):
-        return line.split()
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 

@@ -1,7 +1,7 @@
 """The one shape that every file format is brought to."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -29,6 +29,9 @@ class Text:
 
     @classmethod
     def of(cls, cells: Sequence[str]) -> "Text":
+        if len(set(cells[:2000])) > 1000:
+            # Looking for repeats costs more than it saves where there are few.
+            return cls(list(map(str.strip, cells)), np.arange(len(cells)))
         code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(code_of.__getitem__, cells), np.intp, len(cells))
         return cls(list(map(str.strip, code_of)), codes)
@@ -52,7 +55,8 @@ class Table:
 
     fields: list[Field]
     load: Callable[[Sequence[int]], list[Cells]]
-    notes: tuple[str, ...] = ()
+    notes: list[str] = field(default_factory=list)  # `load` may add to them
+    summary_rows: int = 0
 
     def matches(self, key: ColumnKey) -> list[int]:
         """Positions of the columns called `key`, or else of the column with that number."""
@@ -122,7 +126,7 @@ def cells_of(array: Any, name: str) -> Cells:
 
 def with_mask_columns(table: Table) -> Table:
     """Apply the ``name.mask`` columns in which astropy saves the blanks of ``name``."""
-    position = {field.name: i for i, field in enumerate(table.fields)}
+    position = {f.name: i for i, f in enumerate(table.fields)}
     masks = {i: position[f"{n}.mask"] for n, i in position.items() if f"{n}.mask" in position}
 
     def load(wanted: Sequence[int]) -> list[Cells]:
@@ -130,7 +134,7 @@ def with_mask_columns(table: Table) -> Table:
         loaded = dict(zip(needed, table.load(needed), strict=True))
         return [_blanked(loaded[i], loaded[masks[i]]) if i in masks else loaded[i] for i in wanted]
 
-    return Table(table.fields, load, table.notes)
+    return replace(table, load=load)
 
 
 def _blanked(cells: Cells, mask: Cells) -> Cells:

@@ -28,6 +28,11 @@ def km_per_second(unit: str) -> float | None:
     return scale * _KM_IN[match["length"]] or None
 
 
+def is_unit(text: str) -> bool:
+    """Whether text is a speed or another unit that is common in tables of stars."""
+    return bool(km_per_second(text) or _OTHER_UNIT.fullmatch(text.strip()))
+
+
 def without_brackets(unit: str) -> str:
     return plain(unit).strip("()[] ")
 
@@ -36,7 +41,7 @@ def split_unit(name: str) -> tuple[str, str]:
     """Separate a heading such as ``vsini [m/s]`` or ``vsini_kms-1`` into name and unit."""
     name = plain(name[:200])
     match = _BRACKETED_END.fullmatch(name)
-    if match and (km_per_second(match[2]) or _OTHER_UNIT.fullmatch(match[2].strip())):
+    if match and is_unit(match[2]):
         return match[1], match[2].strip()
     match = _SPEED_END.fullmatch(name)
     return (match[1], match[2]) if match and km_per_second(match[2]) else (name, "")
