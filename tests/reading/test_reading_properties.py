@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from vsini_core._reading import read_catalog
@@ -58,6 +58,8 @@ def test_awkward_tables(path, header, rows, separator, options):
 @quick
 @given(st.sampled_from([b"", b"\xff\xfe", b"\x1f\x8b", b"vsini\n1\n"]), st.binary(max_size=40))
 def test_awkward_bytes(path, start, rest):
+    if (start + rest).startswith((b"PAR1", b"SIMPLE")):
+        reject()  # these need an extra
     outcome(path, start + rest)
 
 

@@ -66,10 +66,10 @@ def _table(part: str, text: str) -> Table | None:
         notes.append(f"Lines among the rows that start like a comment ({count}) were skipped.")
     if not any(header.names) and all(re.fullmatch(r"\d+,\d+", line) for line in sample):
         notes.append("The commas were read as separators; if they are decimal, add a heading.")
-    spans, quoted = None, True
+    spans, quoted = None, '"' in part
     if separator == SPACES and body:
         # The headings decide whether "< 2" is one cell, or a flag and a value.
-        quoted = '"' in part or any(len(row.split()) != len(header.names) for row in body)
+        quoted = quoted or any(len(row.split()) != len(header.names) for row in body)
         if quoted:
             header, spans = _settle_spaces(header, body, notes)
     fields = _fields(header, comments)
