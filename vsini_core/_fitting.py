@@ -59,11 +59,23 @@ class Plan:
         self.method._check(options)
         self._settings = self._describe()
         given = {"bandwidth": options.kde != KDE(), "regularization": options.rule != DEFAULT_RULE}
-        self._warnings = [
+        self.warnings = [
             f'method="{self.method._name}" has no use for {name} and ignores it'
             for name, is_given in given.items()
             if is_given and name not in self.method._honors
         ]
+
+    @classmethod
+    def from_options(cls, options: dict[str, Any]) -> "Plan":
+        known = cls.__init__.__kwdefaults__ or {}
+        if unknown := [name for name in options if name not in known]:
+            raise TypeError(f"{unknown[0]!r} is no option of deconvolve")
+        return cls(**options)
+
+    def seconds(self, stars: int) -> float:
+        """The rough cost of a fit, to size tasks by."""
+        fixed = 1e-2 if self.method._name == "likelihood" else 3e-4
+        return fixed + 3e-8 * stars + 2e-6 * self.options.n_resamples
 
     def _describe(self) -> dict[str, Any]:
         options, settings = self.options, dict(vars(self.method))
@@ -117,7 +129,7 @@ class Plan:
             settings=settings,
             diagnostics=diagnostics,
             warnings=(
-                *self._warnings,
+                *self.warnings,
                 *self._unused_columns(reports),
                 *estimate.warnings,
                 *_health_warnings(diagnostics, grid.v_max),

@@ -79,7 +79,7 @@ class InclinationLaw:
         within = (sines ** (order + 1) * weights).sum(axis=1) / (sines * weights).sum(axis=1)
         return float((np.diff(self._below) * within).sum())
 
-    def _sine_quantile(self, levels: ArrayLike) -> Floats:
+    def _sine_quantile(self, levels: Any) -> Floats:
         versine = np.interp(levels, self._below, 2 * np.sin(self._angles / 2) ** 2)
         return np.sqrt(np.minimum(versine * (2 - versine), 1))
 

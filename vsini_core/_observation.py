@@ -30,7 +30,9 @@ class Readings(NamedTuple):
 class ObservationModel:
     """What is assumed of a catalog's measurements, learned from the catalog itself."""
 
-    def __init__(self, chunks: Iterable[Stars], size: int, rounding: _rounding.Rounding | str):
+    def __init__(
+        self, chunks: Iterable[Stars], size: int, rounding: _rounding.Rounding | str
+    ) -> None:
         stride = -(-size // _SURVEYED)
         thinned = [[column[::stride].copy() for column in _filled(stars)] for stars in chunks]
         values, errors, limits = (np.concatenate(parts) for parts in zip(*thinned, strict=True))
@@ -48,7 +50,7 @@ class ObservationModel:
 
         # An exact zero has no chance under any law of axes, and in catalogs means "unresolved".
         # Such stars become limits at the speed below which lie as many other stars.
-        zeros = np.count_nonzero((values <= 0) & (self._errors(values, errors) == 0))
+        zeros = int(np.sum((values <= 0) & (self._errors(values, errors) == 0)))
         self.zero_share = zeros / len(values)
         self.zero_limit = float(positive[min(zeros, len(positive) // 2)])
         unit_at_zero = _rounding.intervals(np.zeros(1), self.rounding)[1][0]
@@ -80,7 +82,7 @@ class ObservationModel:
         for stars in chunks:
             weights = (stars.values <= fastest) * (1.0 if stars.weights is None else stars.weights)
             readings = self.read(stars)
-            pools.add(*readings[:3], readings.limits.view(np.uint8), weights)
+            pools.add(*readings[:3], readings.limits.view(np.uint8), np.asarray(weights, float))
         counts, detections, limits = pools.totals()
         sums = np.concatenate([detections, limits])
         mean, square, variance, unit = (sums[:, 1:] / sums[:, :1]).T

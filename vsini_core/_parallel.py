@@ -51,33 +51,46 @@ def map_threads(
 
 
 def map_chunks(
-    job: Callable[[_Item], list[_Outcome]],
-    chunks: Sequence[_Item],
+    job: Callable[[list[_Item]], list[_Outcome]],
+    chunks: Sequence[list[_Item]],
     workers: int,
     executor: "Executor | None",
     progress: Callable[[int], object] | None,
+    size: Callable[[list[_Item]], int] = len,
 ) -> list[_Outcome]:
-    """Join the lists that `job` returns, telling `progress` the length of each as it arrives."""
+    """Join the lists that `job` returns, telling `progress` the size of each finished chunk."""
     lock = threading.Lock()
 
-    def counted(outcomes: list[_Outcome]) -> list[_Outcome]:
+    def counted(chunk: list[_Item], outcomes: list[_Outcome]) -> list[_Outcome]:
         if progress is not None:
             with lock:
-                progress(len(outcomes))
+                progress(size(chunk))
         return outcomes
 
     if executor is None:
-        parts = map_threads(lambda chunk: counted(job(chunk)), chunks, workers)
+        parts = map_threads(lambda chunk: counted(chunk, job(chunk)), chunks, workers)
     else:
         if not hasattr(executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures executor, not {executor!r}")
-        futures = []
+        tasks = []
         try:
             for chunk in chunks:
-                futures.append(executor.submit(job, chunk))
-            parts = [counted(future.result()) for future in futures]
+                tasks.append((chunk, executor.submit(job, chunk)))
+            parts = [counted(chunk, future.result()) for chunk, future in tasks]
         except BaseException:
-            for future in futures:
+            for _, future in tasks:
                 future.cancel()
             raise
     return [outcome for part in parts for outcome in part]
+
+
+def split_by_cost(seconds: Sequence[float], remote: bool) -> list[slice]:
+    """Runs of items that are worth a task each: longer where a task must be pickled and sent."""
+    target = min(max(sum(seconds) / 200, 0.05), 2.0) if remote else 0.005
+    parts, start, total = [], 0, 0.0
+    for end, cost in enumerate(seconds, 1):
+        total += cost
+        if total >= target or end == len(seconds):
+            parts.append(slice(start, end))
+            start, total = end, 0.0
+    return parts

@@ -1,7 +1,7 @@
 """A checked sample of stars, read in chunks so that memory does not grow with its size."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -153,18 +153,8 @@ class Sample:
         if self.high <= 0:
             raise ValueError("vsini has no positive value")
         if self.low < 0:
-            self._refuse_sentinel()
-
-    def _refuse_sentinel(self) -> None:
-        noise = 3 * (self.quartiles[1] if self.quartiles[1] > 0 else self.high)
-        for stars in self:
-            if stars.errors is not None:
-                noise = 6 * float(np.fmax.reduce(stars.errors, initial=noise / 6))
-        all_nines = self.low <= -99 and set(f"{-self.low:.6g}") <= {"9", "."}
-        if self.low < -noise or all_nines:
-            raise ValueError(
-                f"vsini holds {self.low:g}, too negative to be noise; it looks like a sentinel "
-                "for a missing value, so replace it with NaN"
+            refuse_sentinel(
+                self.low, self.quartiles[1] if self.quartiles[1] > 0 else self.high, self
             )
 
     def _chunks(self) -> Iterator[Chunk]:
@@ -193,3 +183,17 @@ class Sample:
             count += int(np.count_nonzero(above))
             weight = count if weights is None else weight + float(weights[above].sum())
         return largest, count, weight / self.total_weight
+
+
+def refuse_sentinel(lowest: float, typical: float, chunks: Iterable[Stars]) -> None:
+    """Noise can reach three typical speeds or six errors below zero; -99 and its kin never pass."""
+    noise = 3 * typical
+    for stars in chunks:
+        if stars.errors is not None:
+            noise = 6 * float(np.fmax.reduce(stars.errors, initial=noise / 6))
+    all_nines = lowest <= -99 and set(f"{-lowest:.6g}") <= {"9", "."}
+    if lowest < -noise or all_nines:
+        raise ValueError(
+            f"vsini holds {lowest:g}, too negative to be noise; it looks like a sentinel for a "
+            "missing value, so replace it with NaN"
+        )

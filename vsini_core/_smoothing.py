@@ -15,8 +15,6 @@ from ._types import Floats
 MAX_UNBINNED_STARS = 500
 _BINS_PER_BANDWIDTH = 8
 _NARROWEST = 0.6  # Steps. A narrower kernel sampled on the grid loses over 0.2% of its mass.
-# Silverman's 1.06 sigma with the normal distribution's IQR; the paper prints it as 0.79.
-_H1_CONSTANT = 0.7905
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ def rule_bandwidth(sample: Sample, rule: str = "silverman") -> float:
         # Over half of the stars are tied: take the IQR of a normal with the same 10-90% range.
         low, high = sample.quantiles(0.1, 0.9)
         iqr = 0.526 * (high - low) if high - low > 1e-9 * abs(high) + 1e-12 else 1.34 * sample.std
-    scale = _H1_CONSTANT * iqr if rule == "iqr" else 0.9 * min(sample.std, iqr / 1.34)
+    scale = 0.79 * iqr if rule == "iqr" else 0.9 * min(sample.std, iqr / 1.34)
     return max(scale * sample.effective_size**-0.2, 1e-12)
 
 
@@ -103,7 +101,8 @@ class Smoothed:
         self.density = np.zeros(self.grid.cells)
         shape = (1 / sample.total_weight, self.grid.step, self.bandwidth, self.mirrored)
         if self.binned:
-            kde.add_bins(*self._binned(), self._bin_width, *shape, self.density)
+            sums, start = self._binned()
+            kde.add_bins(sums, start, self._bin_width, *shape, self.density)
         else:
             for stars in sample:
                 kde.add_stars(stars.values, stars.weights, *shape, self.density)

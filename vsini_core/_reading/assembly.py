@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vsini_core._reading.catalog import Catalog
-from vsini_core._reading.cells import LOWER, UPPER, Measurements, measure, typed
-from vsini_core._reading.limits import read_limits
-from vsini_core._reading.placeholders import (
+from .._types import Flags, Floats
+from .catalog import Catalog
+from .cells import LOWER, UPPER, Measurements, measure, typed
+from .limits import read_limits
+from .placeholders import (
     is_general_placeholder,
     is_repeated_marker,
     is_speed_placeholder,
 )
-from vsini_core._reading.selection import Selection
-from vsini_core._reading.speeds import error_unit_size, mean_errors, speed_unit, stated_unit
-from vsini_core._reading.table import Cells, Field, Table, Text, abridged, option
-from vsini_core._types import Flags, Floats
+from .selection import Selection
+from .speeds import error_unit_size, mean_errors, speed_unit, stated_unit
+from .table import Cells, Field, Table, Text, abridged, option
 
 _FASTER_THAN_STARS = 1000.0
 

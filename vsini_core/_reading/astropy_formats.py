@@ -4,9 +4,9 @@ import io
 import re
 from typing import Any
 
-from vsini_core._extras import require
-from vsini_core._reading.guard import astropy_parsing
-from vsini_core._reading.table import Field, Table, cells_of
+from .._extras import require
+from .guard import astropy_parsing
+from .table import Field, Table, cells_of
 
 # astropy would open the address of a remote stream, and an entity could hide one.
 _REFERENCE = re.compile(r"""<!ENTITY|<(?:[^\s<>:]+:)?STREAM\b(?:[^<>"']|"[^"]*"|'[^']*')*?href""")

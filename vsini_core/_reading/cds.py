@@ -6,11 +6,11 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
-from vsini_core._extras import require
-from vsini_core._reading.decoding import decode
-from vsini_core._reading.guard import astropy_parsing
-from vsini_core._reading.source import open_source, read_whole
-from vsini_core._reading.table import Cells, Field, Table, Text, abridged, option
+from .._extras import require
+from .decoding import decode
+from .guard import astropy_parsing
+from .source import open_source, read_whole
+from .table import Cells, Field, Table, Text, abridged, option
 
 _HEADING = re.compile(r"^Byte-(?:by|per)-byte Description(?: of(?: files?)?)?:?(.*)", re.I | re.M)
 _RULE = re.compile(r"-{20,}\s*|={20,}\s*")

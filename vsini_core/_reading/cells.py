@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from vsini_core._reading.markup import plain
-from vsini_core._reading.table import Cells, Text
-from vsini_core._types import Flags, Floats
+from .._types import Flags, Floats
+from .markup import plain
+from .table import Cells, Text
 
 UPPER, LOWER = 1, -1
 MAX_LABEL_CHARACTERS = 1 << 28

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from vsini_core._reading.names import companion_role, is_bare_limit, rank
-from vsini_core._reading.table import ColumnKey, Table, abridged, option
+from .names import companion_role, is_bare_limit, rank
+from .table import ColumnKey, Table, abridged, option
 
 
 def choose_table(tables: Sequence[Table], column: ColumnKey | None, notes: list[str]) -> Table:

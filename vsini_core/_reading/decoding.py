@@ -3,7 +3,7 @@
 import codecs
 import re
 
-from vsini_core._reading.table import option
+from .table import option
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = {

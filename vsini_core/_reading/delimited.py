@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import filterfalse
 
-from vsini_core._reading.header import Header, find_header
-from vsini_core._reading.splitting import (
+from .header import Header, find_header
+from .splitting import (
     SPACES,
     cut_at_gutters,
     find_separator,
@@ -15,8 +15,8 @@ from vsini_core._reading.splitting import (
     split_lines,
     usual_width,
 )
-from vsini_core._reading.table import Cells, Field, Table, Text, named_fields, option
-from vsini_core._reading.units import without_brackets
+from .table import Cells, Field, Table, Text, named_fields, option
+from .units import without_brackets
 
 _SAMPLE_LINES = 100
 # Spreadsheet errors such as #N/A and #DIV/0! are cells, not comments.

@@ -12,11 +12,11 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from vsini_core._extras import require
-from vsini_core._reading.cells import measure
-from vsini_core._reading.guard import astropy_parsing
-from vsini_core._reading.source import BLOCK_BYTES
-from vsini_core._reading.table import Cells, Field, Table, Text, cells_of, with_mask_columns
+from .._extras import require
+from .cells import measure
+from .guard import astropy_parsing
+from .source import BLOCK_BYTES
+from .table import Cells, Field, Table, Text, cells_of, with_mask_columns
 
 
 @dataclass(frozen=True)

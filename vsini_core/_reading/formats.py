@@ -4,10 +4,10 @@ import os
 import re
 from typing import IO
 
-from vsini_core._reading import astropy_formats, cds, delimited, fits, latex, parquet
-from vsini_core._reading.decoding import decode
-from vsini_core._reading.source import read_whole
-from vsini_core._reading.table import Table
+from .._reading import astropy_formats, cds, delimited, fits, latex, parquet
+from .decoding import decode
+from .source import read_whole
+from .table import Table
 
 _UNSUPPORTED = {
     b"PK\x03\x04": "a zip archive or a spreadsheet: unpack it, or save the sheet as CSV",

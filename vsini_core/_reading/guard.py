@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from vsini_core._extras import require
+from .._extras import require
 
 # catch_warnings swaps process-wide state, so two threads must not be inside it at once.
 _lock = threading.RLock()

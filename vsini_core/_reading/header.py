@@ -4,15 +4,15 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from vsini_core._reading.cells import is_blank, parse_cell
-from vsini_core._reading.splitting import (
+from .cells import is_blank, parse_cell
+from .splitting import (
     SPACES,
     heading_words,
     names_vsini,
     split_line,
     usual_width,
 )
-from vsini_core._reading.units import is_unit, km_per_second, without_brackets
+from .units import is_unit, km_per_second, without_brackets
 
 _LEGEND_ENTRY = re.compile(r"(?:col(?:umn|\.)? ?)?\(?(\d{1,4})(?:[:.)]+| -)? +(\S.*)", re.I)
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from vsini_core._extras import require
-from vsini_core._reading.cells import parse_cell
-from vsini_core._reading.guard import astropy_parsing
-from vsini_core._reading.markup import plain
-from vsini_core._reading.table import Cells, Table, Text, named_fields
+from .._extras import require
+from .cells import parse_cell
+from .guard import astropy_parsing
+from .markup import plain
+from .table import Cells, Table, Text, named_fields
 
 _GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*+\})*+\})*+\})*+\}"
 _DELUXE = re.compile(r"\\startdata(.*?)(?:\\enddata|\Z)", re.S)

@@ -5,10 +5,10 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from vsini_core._reading.cells import LOWER, UPPER, is_blank, measure
-from vsini_core._reading.markup import plain
-from vsini_core._reading.placeholders import is_general_placeholder
-from vsini_core._reading.table import Cells, Field, Text
+from .cells import LOWER, UPPER, is_blank, measure
+from .markup import plain
+from .placeholders import is_general_placeholder
+from .table import Cells, Field, Text
 
 _SAYS_UPPER = re.compile(r"[=~]?<+[=~]?|ul|upper|upper[ _-]?lim(it)?")
 _SAYS_LOWER = re.compile(r"[=~]?>+[=~]?|ll|lower|lower[ _-]?lim(it)?")

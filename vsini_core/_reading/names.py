@@ -2,8 +2,8 @@
 
 import re
 
-from vsini_core._reading.table import Field
-from vsini_core._reading.units import split_unit
+from .table import Field
+from .units import split_unit
 
 _VSINI = re.compile(r"v(?:rot|eq?|r|star)?sini?|projectedrotation(?:al)?(?:velocity|speed)")
 _NEAR_VSINI = re.compile(r"rotvel|vrot|vbroad|rotation(?:al)?(?:velocity|speed)")

@@ -5,9 +5,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from vsini_core._extras import require
-from vsini_core._reading.guard import astropy_parsing, parsing
-from vsini_core._reading.table import Cells, Field, Table, Text, with_mask_columns
+from .._extras import require
+from .guard import astropy_parsing, parsing
+from .table import Cells, Field, Table, Text, with_mask_columns
 
 # Parquet can pack billions of equal values into a few bytes.
 MAX_ROWS = 100_000_000

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vsini_core._types import Flags, Floats
+from .._types import Flags, Floats
 
 _SPEED_OF_LIGHT = 299_792.458
 _NINES = np.array(

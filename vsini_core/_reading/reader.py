@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
-from vsini_core._reading.assembly import assemble
-from vsini_core._reading.catalog import Catalog
-from vsini_core._reading.columns import choose_table
-from vsini_core._reading.formats import read_tables
-from vsini_core._reading.selection import select_columns
-from vsini_core._reading.source import open_source
+from .assembly import assemble
+from .catalog import Catalog
+from .columns import choose_table
+from .formats import read_tables
+from .selection import select_columns
+from .source import open_source
 
 
 def read_catalog(

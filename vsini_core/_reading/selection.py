@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from vsini_core._reading.columns import companions, find_errors, find_vsini, note_stray_limits
-from vsini_core._reading.table import ColumnKey, Table, option
-from vsini_core._reading.where import Condition
+from .columns import companions, find_errors, find_vsini, note_stray_limits
+from .table import ColumnKey, Table, option
+from .where import Condition
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from vsini_core._reading.cells import measure
-from vsini_core._reading.names import is_logarithm
-from vsini_core._reading.placeholders import is_speed_placeholder
-from vsini_core._reading.table import Cells, Field, option
-from vsini_core._reading.units import km_per_second, split_unit
-from vsini_core._types import Floats
+from .._types import Floats
+from .cells import measure
+from .names import is_logarithm
+from .placeholders import is_speed_placeholder
+from .table import Cells, Field, option
+from .units import km_per_second, split_unit
 
 _NO_UNIT = ("", "-", "--", "---", "none", "null", "unknown", "n/a")
 

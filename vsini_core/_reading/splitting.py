@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from vsini_core._reading.names import rank
-from vsini_core._reading.table import Field
+from .names import rank
+from .table import Field
 
 SPACES = " "
 WHOLE_LINE = "\n"

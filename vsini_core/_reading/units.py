@@ -2,7 +2,7 @@
 
 import re
 
-from vsini_core._reading.markup import plain
+from .markup import plain
 
 _KM_IN = {"km": 1.0, "m": 1e-3, "cm": 1e-5}
 _PER_SECOND = r"(?:(?:/|per|p)?s(?:ec(?:ond)?)?|s(?:ec)?-1|s1)"

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsini_core._reading.cells import is_blank, measure, typed
-from vsini_core._reading.placeholders import is_general_placeholder
-from vsini_core._reading.table import Cells, Table, Text, option
-from vsini_core._types import Flags
+from .._types import Flags
+from .cells import is_blank, measure, typed
+from .placeholders import is_general_placeholder
+from .table import Cells, Table, Text, option
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _COMPARISON = re.compile(r"(?=(==|!=|<=|>=|<|>|=))")

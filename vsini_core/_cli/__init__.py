@@ -1,0 +1,38 @@
+"""The ``vsini`` command."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from .._types import VsiniWarning
+from . import commands
+from .arguments import build_parser
+from .terminal import complain
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", VsiniWarning)
+            warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+            getattr(commands, args.command)(args)
+            sys.stdout.flush()
+    except KeyboardInterrupt:
+        complain("error", "interrupted")
+        return 130
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        complain("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        return 1
+    except (ValueError, TypeError, ImportError) as error:
+        complain("error", error)
+        return 1
+    except Exception as error:  # A lost worker, say, or no memory.
+        complain("error", f"{type(error).__name__}: {error}")
+        return 1
+    return 0

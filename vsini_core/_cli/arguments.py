@@ -1,0 +1,173 @@
+"""The command's flags and help."""
+
+import argparse
+import importlib.metadata
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._methods import METHODS
+from .terminal import complain
+
+_EXAMPLES = {
+    "demo": ["vsini demo", "vsini demo --method likelihood --overwrite"],
+    "deconvolve": [
+        "vsini deconvolve stars.csv --output result.ecsv --plot result.png",
+        "vsini deconvolve stars.fits --method likelihood --where 'Teff>6000' --json",
+        "vsini deconvolve stars.csv --inclination cone:60,20",
+        "vsini deconvolve survey.fits --bin Teff=5000,6000,7000 --bin '[Fe/H]=-1,0,0.5'",
+    ],
+    "compare": [
+        "vsini compare pleiades.csv hyades.csv --plot both.png",
+        "vsini compare stars.csv --second-method lucy",
+        "vsini compare stars.csv --where 'Teff<6200' --second-where 'Teff>=6200'",
+    ],
+    "reproduce": ["vsini reproduce", "vsini reproduce --catalog o_stars.csv --output paper"],
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        complain("error", f"{message}; see '{self.prog} --help'")
+        self.exit(2)
+
+
+def _examples(lines: list[str]) -> str:
+    return "examples:\n" + "".join(f"  {line}\n" for line in lines)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="vsini",
+        description="The distribution of true stellar rotation speeds from a sample of v sin i.",
+        epilog=_examples([lines[0] for lines in _EXAMPLES.values()]),
+    )
+    version = importlib.metadata.version("vsini-core")
+    parser.add_argument("--version", action="version", version=f"vsini-core {version}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> Any:
+        epilog = _examples(_EXAMPLES[name])
+        return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
+
+    demo = command("demo", "Deconvolve simulated O stars into vsini-demo.csv and vsini-demo.png.")
+    _add_outputs(demo)
+    _add_fitting(demo)
+    _add_running(demo, remote=False)
+
+    single = command("deconvolve", "Deconvolve a catalog, whole or in groups.")
+    single.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
+    _add_outputs(single)
+    _add_reading(single)
+    add = single.add_argument_group("groups (repeat the flags to cross them)").add_argument
+    add("--group-by", action="append", default=[], metavar="COLUMN", help="a fit for each value")
+    add("--bin", action="append", default=[], metavar="COLUMN=EDGES", help="as Teff=5000,6000,7000")
+    _add_fitting(single)
+    _add_running(single, remote=True)
+
+    compare = command("compare", "Compare two samples, or two methods on one sample.")
+    compare.add_argument("file", metavar="FILE", help="the first table")
+    compare.add_argument("second_file", nargs="?", metavar="SECOND", help="default: the first")
+    add = compare.add_argument_group("where the second differs from the first").add_argument
+    add("--second-method", choices=METHODS)
+    add("--second-column", metavar="COLUMN")
+    add("--second-where", action="append", metavar="CONDITION")
+    _add_outputs(compare)
+    _add_reading(compare)
+    _add_fitting(compare)
+    _add_running(compare, remote=False)
+
+    paper = command("reproduce", "Repeat the study and the figures of Christen et al. 2016.")
+    add = paper.add_argument
+    add("--output", type=Path, default="vsini-paper", metavar="DIR", help="default: %(default)s")
+    add("--overwrite", action="store_true", help="replace existing files")
+    add("--replications", type=int, default=1000, metavar="N", help="default: %(default)s")
+    add("--catalog", metavar="FILE", help="O stars for the Tarantula figures; default: simulated")
+    add("--omit-fastest", type=int, default=2, metavar="N", help="default: 2, as in the paper")
+    _add_reading(paper, measurements=False)
+    _add_running(paper, remote=True)
+    return parser
+
+
+def _add_outputs(parser: Any) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--output", type=Path, metavar="FILE", help="write a table: .ecsv, .fits, .csv or .json")
+    add("--plot", type=Path, metavar="FILE", help="write a figure: .png, .pdf or .svg")
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add("--overwrite", action="store_true", help="replace existing files")
+
+
+def _add_reading(parser: Any, measurements: bool = True) -> None:
+    add = parser.add_argument_group("reading (a column is a name, or a number from 1)").add_argument
+    add("--column", metavar="COLUMN", help="v sin i; by default found by its name")
+    if measurements:
+        add(
+            "--error-column",
+            action="append",
+            metavar="COLUMN",
+            help="1-sigma errors; twice for upper and lower; 'none' for none",
+        )
+        add("--limit-column", metavar="COLUMN", help="upper-limit flags; 'none' for none")
+        add("--weight-column", metavar="COLUMN", help="relative weights")
+    add("--where", action="append", default=[], metavar="CONDITION", help="as 'Teff>6000'")
+    add("--unit", help="the unit of the speeds, such as m/s")
+    add("--encoding", help="the encoding of a text file; by default detected")
+    add("--readme", metavar="FILE", help="the CDS ReadMe of a fixed-width file")
+
+
+def _number_or_name(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _add_fitting(parser: Any) -> None:
+    add = parser.add_argument_group("fitting (speeds in km/s)").add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        default="tikhonov",
+        help="default: tikhonov; only likelihood uses errors, limits and rounding",
+    )
+    add(
+        "--inclination",
+        default="isotropic",
+        metavar="LAW",
+        help="isotropic (default), power:ALPHA, cone:INCLINATION,HALF_ANGLE in degrees, or "
+        "table:FILE with two columns: degrees and density",
+    )
+    add("--step", type=float, help="the width of a cell")
+    add("--v-max", type=float, help="the end of the grid")
+    add(
+        "--bandwidth",
+        type=_number_or_name,
+        default="silverman",
+        help="silverman (default), iqr or a width",
+    )
+    add("--plain-kde", action="store_true", help="no correction at zero, as in the paper")
+    add(
+        "--regularization",
+        type=_number_or_name,
+        default="iterative",
+        help="iterative (default), gcv, lcurve, discrepancy or lambda",
+    )
+    add("--order", type=int, choices=(0, 1, 2), help="tikhonov: the derivative to penalize")
+    add("--rank", type=int, help="tsvd: the components to keep")
+    add("--selective", action="store_true", default=None, help="tsvd: drop noisy components too")
+    add("--iterations", type=int, help="lucy: a fixed number of steps")
+    add("--rounding", help="likelihood: auto (default), none, a unit, or zones such as 0:1,30:5")
+    add("--n-resamples", type=int, default=3000, metavar="N", help="default: 3000; 0 for no bands")
+    add("--confidence-level", type=float, default=0.95, metavar="LEVEL", help="default: 0.95")
+
+
+def _add_running(parser: Any, remote: bool) -> None:
+    add = parser.add_argument_group("running").add_argument
+    add("--seed", type=int, default=0, help="default: 0, so that runs repeat")
+    add("--workers", type=int, default=-1, metavar="N", help="default: every core")
+    if remote:
+        add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

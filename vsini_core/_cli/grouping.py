@@ -1,0 +1,66 @@
+"""Splitting a catalog by the values or the bins of its columns."""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._reading import Catalog
+from .._types import Floats
+from .options import numbers
+
+MAX_GROUPS = 100_000
+
+
+class Key(NamedTuple):
+    """A column to group by, with the edges of its bins if it is binned."""
+
+    column: str
+    edges: Floats | None = None
+
+    @classmethod
+    def binned(cls, text: str) -> "Key":
+        column, _, listed = text.rpartition("=")
+        problem = f"--bin takes a column and rising edges, as Teff=5000,6000,7000, not {text!r}"
+        edges = np.array(numbers(listed, problem))
+        if not column.strip() or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
+            raise ValueError(problem)
+        return cls(column.strip(), edges)
+
+    def classify(self, cells: NDArray[Any]) -> tuple[list[Any], NDArray[np.intp]]:
+        """The labels, and each star's index among them; -1 for a star in no group."""
+        if self.edges is None:
+            labels, codes = np.unique(cells, return_inverse=True)
+            codes[cells == "" if cells.dtype.kind in "UTO" else ~np.isfinite(cells)] = -1
+            return labels.tolist(), codes
+        if cells.dtype.kind not in "fiu":
+            raise ValueError(f"--bin needs numbers, but column {self.column!r} holds text")
+        codes = np.searchsorted(self.edges, cells, side="right") - 1
+        codes[codes == len(self.edges) - 1] = -1
+        # The last bin is closed, as in a histogram.
+        codes[cells == self.edges[-1]] = len(self.edges) - 2
+        names = [f"{self.column} [{low:.12g}, {high:.12g})" for low, high in pairwise(self.edges)]
+        return [*names[:-1], names[-1][:-1] + "]"], codes
+
+
+def split(catalog: Catalog, keys: list[Key]) -> tuple[dict[Any, dict[str, Any]], int]:
+    """The samples of the groups that hold stars, and the number of stars in none."""
+    classes = [key.classify(catalog.extra[key.column]) for key in keys]
+    (grouped,) = np.nonzero(np.all([codes >= 0 for _, codes in classes], axis=0))
+    if not len(grouped):
+        raise ValueError("no star is in any group; check the columns and the edges")
+    grouped = grouped[np.lexsort([codes[grouped] for _, codes in reversed(classes)])]
+    changes = np.any([np.diff(codes[grouped]) != 0 for _, codes in classes], axis=0)
+    if (count := changes.sum() + 1) > MAX_GROUPS:
+        raise ValueError(f"{count} groups are above the limit of {MAX_GROUPS}; --bin makes fewer")
+    columns = {
+        name: getattr(catalog, name) for name in ("vsini", "errors", "upper_limits", "weights")
+    }
+    samples = {}
+    for rows in np.split(grouped, np.flatnonzero(changes) + 1):
+        label = tuple(labels[codes[rows[0]]] for labels, codes in classes)
+        samples[label if len(keys) > 1 else label[0]] = {
+            name: column[rows] for name, column in columns.items() if column is not None
+        }
+    return samples, len(catalog.vsini) - len(grouped)

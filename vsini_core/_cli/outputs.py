@@ -1,0 +1,80 @@
+"""The table, the figure and the summary that a command hands over."""
+
+import json
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from .. import _drawing, plot
+from .._files import check_writable
+from .._reading import Catalog
+from .._result import Result
+from .._saving import save, writer_for
+from .terminal import complain, say
+
+
+def check(args: Namespace, *inputs: str) -> None:
+    """Fail before the work, not after it."""
+    for path, check_format in ((args.output, writer_for), (args.plot, _drawing.figure_format)):
+        if path is not None:
+            check_format(path)
+            if path.exists() and any(
+                os.path.exists(name) and path.samefile(name) for name in inputs
+            ):
+                raise ValueError(f"{path} is the input; write to another file")
+            check_writable(path, args.overwrite)
+
+
+def deliver(
+    args: Namespace,
+    results: Any,
+    draw: Callable[[], Any],
+    lines: list[str],
+    document: dict[str, Any],
+) -> None:
+    if args.output:
+        save(results, args.output, overwrite=args.overwrite)
+    if args.plot:
+        _drawing.save_figure(draw(), args.plot, args.overwrite)
+    written = [f"Wrote {path}" for path in (args.output, args.plot) if path]
+    say(*([json.dumps(document, allow_nan=False)] if args.json else [*lines, *written]))
+
+
+def catalog_record(catalog: Catalog, args: Namespace) -> dict[str, Any]:
+    """With --json the summary does not show the reader's notes, so they go to standard error."""
+    if args.json:
+        for note in catalog.notes:
+            complain("note", note)
+    limits = catalog.upper_limits
+    return {
+        "columns": dict(catalog.columns),
+        "n_upper_limits": 0 if limits is None else int(limits.sum()),
+        "left_out": dict(catalog.left_out),
+        "notes": list(catalog.notes),
+    }
+
+
+def result_figure(result: Result, catalog: Catalog, title: str) -> Any:
+    figure, (left, right) = _drawing.new_figure(1, 2, (11, 4.2), title)
+    plot.pdf(result, ax=left)
+    plot.projection(
+        result, catalog.vsini, upper_limits=catalog.upper_limits, weights=catalog.weights, ax=right
+    )
+    return figure
+
+
+def groups_figure(results: dict[Any, Any], title: str) -> Any:
+    figure, ax = _drawing.new_figure(1, 1, (8, min(max(0.25 * len(results), 5), 10)), title)
+    plot.groups(results, ax=ax)
+    return figure
+
+
+def comparison_figure(results: dict[str, Result]) -> Any:
+    figure, (left, middle, right) = _drawing.new_figure(1, 3, (14, 4.4), "")
+    for label, result in results.items():
+        plot.pdf(result, ax=left, label=label)
+        plot.cdf(result, ax=middle, label=label)
+    first, second = results
+    plot.qq(results[first], results[second], labels=(first, second), ax=right)
+    return figure

@@ -1,0 +1,90 @@
+"""The subcommand that repeats the paper."""
+
+import multiprocessing
+import os
+import signal
+import warnings
+from argparse import Namespace
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+
+import numpy as np
+
+from .. import _checks, _drawing
+from .._extras import require
+from .._files import atomic_write, check_writable
+from .._monte_carlo import MAX_REPLICATIONS, MonteCarlo
+from .._paper import figures, study
+from .._paper.tarantula import Analysis, simulated_o_stars
+from .._types import Floats, VsiniWarning
+from . import options
+from .terminal import progress_bar, say
+
+_TABLE = "monte-carlo.csv"
+
+
+def reproduce(args: Namespace) -> None:
+    replications = _checks.integer(args.replications, "--replications", 1, MAX_REPLICATIONS)
+    seed = options.seed(args)
+    require("matplotlib", "vsini reproduce")
+    vsini, title = _sample(args)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", VsiniWarning)  # The report says where a rule failed.
+        analysis = Analysis.of(vsini, seed)
+        report = analysis.report()
+    args.output.mkdir(parents=True, exist_ok=True)
+    for name in (_TABLE, *figures.NAMES):
+        check_writable(args.output / name, args.overwrite)
+
+    with (
+        _executor(args) as executor,
+        progress_bar(len(study.SCENARIOS) * replications, "fits") as progress,
+    ):
+        outcomes = study.run(replications, seed, executor=executor, progress=progress)
+    with atomic_write(args.output / _TABLE, args.overwrite) as stream:
+        stream.write(study.table(outcomes).encode())
+    drawn = figures.draw(outcomes, analysis, title, seed)
+    for name, figure in zip(figures.NAMES, drawn, strict=True):
+        _drawing.save_figure(figure, args.output / name, args.overwrite)
+    say(
+        *_mise_lines(outcomes),
+        "",
+        title,
+        *report,
+        "",
+        f"Wrote {_TABLE} and 7 figures to {args.output}",
+    )
+
+
+def _sample(args: Namespace) -> tuple[Floats, str]:
+    if args.catalog:
+        vsini, name = options.read(args, args.catalog).vsini, os.path.basename(args.catalog)
+    elif any((args.column, args.where, args.unit, args.encoding, args.readme)):
+        raise ValueError("the reading flags need --catalog")
+    else:
+        vsini, name = simulated_o_stars(args.seed), "Simulated O stars"
+    kept = len(vsini) - _checks.integer(args.omit_fastest, "--omit-fastest", 0, len(vsini))
+    return np.sort(vsini)[:kept], f"{name} (n = {kept})"
+
+
+def _executor(args: Namespace) -> AbstractContextManager[Executor | None]:
+    if args.scheduler:
+        return options.dask_executor(args.scheduler)
+    if (workers := _checks.worker_count(args.workers)) == 1:
+        return nullcontext()
+    # Fits this small spend their time in Python, where threads would take turns.
+    return ProcessPoolExecutor(
+        workers,
+        multiprocessing.get_context("spawn"),
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
+
+
+def _mise_lines(outcomes: dict[study.Scenario, MonteCarlo]) -> list[str]:
+    lines = [f"{'MISE of simulated samples':<28}" + "".join(f"{f'n={n}':>10}" for n in study.SIZES)]
+    for name in study.DISTRIBUTIONS:
+        for error in study.ERRORS:
+            row = (outcomes[study.Scenario(name, error, n)].mise for n in study.SIZES)
+            lines.append(f"{f'{name}, errors {error:g}':<28}" + "".join(f"{x:10.2e}" for x in row))
+    return lines

@@ -1,0 +1,177 @@
+"""Many samples in one call."""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar, overload
+
+import numpy as np
+
+from . import _checks
+from ._fitting import Plan
+from ._parallel import map_chunks, split_by_cost
+from ._result import Result
+from ._sample import Reports
+from ._types import VsiniWarning
+
+_Label = TypeVar("_Label", bound=Hashable)
+_COLUMNS = ("errors", "upper_limits", "weights")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Stands in for the result of a sample that could not be fitted. It is falsy.
+
+    Attributes
+    ----------
+    reason : str
+        The message that `deconvolve` would have raised.
+    """
+
+    reason: str
+
+    def __bool__(self) -> bool:
+        return False
+
+
+@overload
+def deconvolve_many(  # type: ignore[overload-overlap]
+    samples: Mapping[_Label, Any],
+    *,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Callable[[int], object] | None = None,
+    **options: Any,
+) -> dict[_Label, Result | Failure]: ...
+@overload
+def deconvolve_many(
+    samples: Iterable[Any],
+    *,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Callable[[int], object] | None = None,
+    **options: Any,
+) -> list[Result | Failure]: ...
+def deconvolve_many(
+    samples: Any,
+    *,
+    workers: int = 1,
+    executor: Executor | None = None,
+    progress: Callable[[int], object] | None = None,
+    **options: Any,
+) -> Any:
+    """Deconvolve many samples with one set of options.
+
+    Each result is the one that `deconvolve` gives for that sample with the same integer `rng`.
+
+    Parameters
+    ----------
+    samples : sequence or mapping
+        Each sample is an array of v sin i, a `Catalog`, or a mapping with the key "vsini" and any
+        of "errors", "upper_limits" and "weights".
+    workers : int
+        Threads, if there is no executor; -1 uses every core.
+    executor : concurrent.futures.Executor, optional
+        Runs the samples in chunks, in place of threads. It is not shut down.
+    progress : callable, optional
+        Called with the number of samples just finished, such as a progress bar's ``update``.
+    **options
+        As in `deconvolve`. `errors`, `upper_limits` and `weights` are one scalar for all, or
+        hold an entry for each sample, in the kind of `samples`.
+
+    Returns
+    -------
+    list or dict
+        A `Result` or a `Failure` for each sample, in a dict if `samples` is a mapping.
+
+    Warns
+    -----
+    VsiniWarning
+        Once if samples failed, and once for each kind of warning that results carry.
+    """
+    threads = _checks.worker_count(workers)
+    columns = {name: options.pop(name, None) for name in _COLUMNS}
+    plan = Plan.from_options(options)
+    if isinstance(samples, str) or not isinstance(samples, Iterable):
+        raise TypeError(f"samples must be a sequence or a mapping, not {type(samples).__name__}")
+    keyed = hasattr(samples, "keys")
+    labelled: dict[Any, Any] = dict(samples) if keyed else dict(enumerate(samples))
+    if labelled and all(np.isscalar(sample) for sample in labelled.values()):
+        raise TypeError("samples holds numbers, not samples; use deconvolve for one sample")
+    entries = {name: _for_each(given, name, labelled) for name, given in columns.items()}
+    jobs = [
+        _reports(sample, {name: entries[name][label] for name in _COLUMNS})
+        for label, sample in labelled.items()
+    ]
+    costs = [plan.seconds(job.size) if isinstance(job, Reports) else 0 for job in jobs]
+    chunks = [jobs[part] for part in split_by_cost(costs, remote=executor is not None)]
+    fitted = map_chunks(partial(_fit_all, plan), chunks, threads, executor, progress)
+    outcomes = dict(zip(labelled, fitted, strict=True))
+    for message in summarize_trouble(outcomes):
+        warnings.warn(message, VsiniWarning, stacklevel=2)
+    return outcomes if keyed else fitted
+
+
+def _for_each(given: Any, name: str, samples: dict[Any, Any]) -> dict[Any, Any]:
+    if isinstance(given, Mapping):
+        if unknown := [label for label in given if label not in samples]:
+            raise ValueError(f"{name} has an entry for {unknown[0]!r}, which is no sample")
+        return {label: given.get(label) for label in samples}
+    if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        return dict.fromkeys(samples, given)
+    if len(given) != len(samples):
+        raise ValueError(f"{name} has {len(given)} entries for {len(samples)} samples")
+    return dict(zip(samples, given, strict=True))
+
+
+def _reports(sample: Any, columns: dict[str, Any]) -> Reports | Failure:
+    try:
+        if isinstance(sample, Mapping):
+            if "vsini" not in sample or not set(sample) <= {"vsini", *_COLUMNS}:
+                raise ValueError(
+                    f"a sample needs the key 'vsini' and may have {', '.join(_COLUMNS)}; "
+                    f"this one has {list(sample)}"
+                )
+            own = dict(sample)
+        elif hasattr(sample, "vsini"):
+            own = {name: getattr(sample, name, None) for name in ("vsini", *_COLUMNS)}
+        else:
+            own = {"vsini": sample}
+        for name, given in columns.items():
+            if given is not None:
+                if own.get(name) is not None:
+                    raise ValueError(f"{name} is given twice: in the sample and as an option")
+                own[name] = given
+        return Reports(**own)
+    except (TypeError, ValueError) as error:
+        return Failure(str(error))
+
+
+def _fit_all(plan: Plan, jobs: list[Reports | Failure]) -> list[Result | Failure]:
+    return [try_fit(plan, job) if isinstance(job, Reports) else job for job in jobs]
+
+
+def try_fit(plan: Plan, reports: Reports) -> Result | Failure:
+    try:
+        return plan.fit(reports)
+    except (TypeError, ValueError) as error:
+        return Failure(str(error))
+
+
+def summarize_trouble(outcomes: Mapping[Any, Result | Failure]) -> list[str]:
+    """One message for the failures and one for each kind of warning, with its first case."""
+    kinds: dict[str, list[tuple[Any, str]]] = {}
+    for label, outcome in outcomes.items():
+        if isinstance(outcome, Failure):
+            kinds.setdefault("", []).append((label, outcome.reason))
+        else:
+            for message in outcome.warnings:
+                wording = "".join(filter(str.isalpha, message))[:40]
+                kinds.setdefault(wording, []).append((label, message))
+    return [
+        f"{len(cases)} of {len(outcomes)} samples {'warn' if kind else 'could not be fitted'}; "
+        f"the first is {cases[0][0]!r}: {cases[0][1]}"
+        for kind, cases in kinds.items()
+    ]

@@ -1,0 +1,1 @@
+"""The Monte Carlo study and the figures of Christen et al. (2016)."""

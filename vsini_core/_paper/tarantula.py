@@ -1,0 +1,74 @@
+"""The paper's analysis of one real sample, and a simulated stand-in for it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._blocks import solve
+from .._deconvolve import deconvolve
+from .._result import Result
+from .._simulation import simulate
+from .._smoothing import KDE
+from .._types import Floats
+
+_STEP = 2.0
+_MAX_CELLS = 512
+_COMPARED = (40, 500)  # km/s
+
+
+def simulated_o_stars(seed: int) -> Floats:
+    """216 stars, the size of the paper's sample: a slow peak and a broad, fast shoulder."""
+
+    def slow(n: int, rng: np.random.Generator) -> Floats:
+        return rng.gamma(6, 20, n)
+
+    def fast(n: int, rng: np.random.Generator) -> Floats:
+        return 650 * rng.beta(3, 3.5, n)
+
+    return simulate([(0.6, slow), (0.4, fast)], 216, rng=seed).vsini
+
+
+class Analysis(NamedTuple):
+    """The fits that the paper compares, by its recipe and on one grid."""
+
+    h1: Result
+    h2: Result
+    lucy: Result
+    cure: Result
+
+    @classmethod
+    def of(cls, vsini: Floats, seed: int) -> "Analysis":
+        def fit(rule: str, **options: Any) -> Result:
+            return deconvolve(vsini, bandwidth=KDE(rule, boundary="plain"), rng=seed, **options)
+
+        # The paper's cells of 2 km/s suit O stars; other samples get the default grid.
+        widest = fit("iqr", n_resamples=0)
+        v_max = len(widest.pdf) * widest.step
+        step = _STEP if 100 <= v_max / _STEP <= _MAX_CELLS else widest.step
+        return cls(
+            fit("iqr", step=step, v_max=v_max),
+            fit("silverman", step=step, v_max=v_max),
+            fit("silverman", step=step, v_max=v_max, method="lucy"),
+            fit("silverman", step=step, v_max=v_max, method="cure"),
+        )
+
+    def report(self) -> list[str]:
+        fit, band = self.h2, self.h2.pdf_band
+        assert band is not None
+        assert fit.kde is not None
+        lines = [
+            f"h1 = {self.h1.bandwidth:.2f} km/s, h2 = {fit.bandwidth:.2f} km/s, "
+            f"lambda = {fit.regularization:.4f}, peak at {fit.velocity[fit.pdf.argmax()]:.0f} km/s",
+            f"The Cure and Tikhonov CDFs differ by {np.abs(self.cure.cdf - fit.cdf).max():.4f}",
+        ]
+        compared = (_COMPARED[0] <= fit.velocity) & (fit.velocity <= _COMPARED[1])
+        if compared.any():
+            inside = (band.low <= self.lucy.pdf) & (self.lucy.pdf <= band.high)
+            lines.append(
+                f"Lucy's PDF is inside Tikhonov's band over {inside[compared].mean():.0%} "
+                f"of {_COMPARED[0]}-{_COMPARED[1]} km/s"
+            )
+        for rule in ("gcv", "lcurve"):
+            _, value, interior = solve(fit.kde, regularization=rule)
+            lines.append(f"{rule}: " + (f"lambda = {value:.4g}" if interior else "no optimum"))
+        return lines

@@ -1,0 +1,217 @@
+"""Figures, drawn with matplotlib and readable in grayscale.
+
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _blocks, _compare, _drawing
+from ._many import Failure
+from ._records import label_text
+from ._regularization import RegularizationCurves
+from ._result import Result
+
+__all__ = ["cdf", "groups", "lcurve", "pdf", "phi", "projection", "qq"]
+
+_MAX_CURVES = 6
+
+
+def pdf(
+    result: Result,
+    *,
+    ax: Any = None,
+    vsini: ArrayLike | None = None,
+    label: str | None = None,
+    band: bool = True,
+    **style: Any,
+) -> Any:
+    """Draw the density of true speed with its band.
+
+    Parameters
+    ----------
+    result : Result
+        What to draw.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. Each further result on it gets another line style.
+    vsini : array_like, optional
+        The sample, to show as a histogram.
+    label : str, optional
+        The legend's entry, as plain text.
+    band : bool
+        Shade the band, if the result has one.
+    **style
+        Passed to ``ax.plot``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = _drawing.axes(ax, _drawing.SPEED, _drawing.DENSITY)
+    if vsini is not None:
+        _drawing.histogram(ax, result, vsini)
+    _drawing.curve(ax, result, result.pdf, result.pdf_band if band else None, label, style)
+    return ax
+
+
+def cdf(
+    result: Result, *, ax: Any = None, label: str | None = None, band: bool = True, **style: Any
+) -> Any:
+    """Draw the cumulative distribution of true speed with its band.
+
+    Parameters
+    ----------
+    result, ax, label, band, **style
+        As in `pdf`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = _drawing.axes(ax, _drawing.SPEED, "Fraction of stars slower")
+    _drawing.curve(ax, result, result.cdf, result.cdf_band if band else None, label, style)
+    ax.set_ylim(0, 1.02)
+    return ax
+
+
+def projection(
+    result: Result,
+    vsini: ArrayLike,
+    *,
+    upper_limits: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draw the fit, projected back to v sin i, over the histogram of the sample.
+
+    Parameters
+    ----------
+    result : Result
+        The fit. Measurement errors are not added to its projection.
+    vsini, upper_limits, weights : array_like
+        The sample. Limits are hatched, at their own values.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = _drawing.axes(ax, r"$v\,\sin i$ (km/s)", _drawing.DENSITY)
+    _drawing.histogram(ax, result, vsini, upper_limits, weights)
+    projected = _blocks.project(result.pdf, inclination=result.inclination)
+    _drawing.curve(ax, result, projected, None, "Fit, projected", {})
+    return ax
+
+
+def qq(
+    first: Any,
+    second: Any,
+    *,
+    labels: tuple[str, str] = ("First", "Second"),
+    ax: Any = None,
+) -> Any:
+    """Draw the quantiles of two distributions against each other.
+
+    Parameters
+    ----------
+    first, second : Result or SciPy distribution
+        On the horizontal and the vertical axis.
+    labels : pair of str
+        Their names, as plain text.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    quantiles = _compare.qq(first, second)
+    ax = _drawing.axes(ax, *(f"{_drawing.literal(name)}: quantile (km/s)" for name in labels))
+    ax.axline((0, 0), slope=1, color="0.6", linewidth=1)
+    ax.plot(quantiles.first, quantiles.second, "o", color="black", markersize=3)
+    return ax
+
+
+def lcurve(curves: RegularizationCurves, *, ax: Any = None) -> Any:
+    """Draw the L-curve, with values of lambda along it.
+
+    Parameters
+    ----------
+    curves : RegularizationCurves
+        From `regularization_curves`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = _drawing.axes(ax, r"Residual $\|AX-Y\|$ (s/km)", r"Solution $\|L(X-X_0)\|$ (s/km)")
+    ax.loglog(curves.residual_norm, curves.solution_norm, color="black")
+    for index in np.unique(np.linspace(0, len(curves.regularization) - 1, 7).astype(int)):
+        point = curves.residual_norm[index], curves.solution_norm[index]
+        ax.plot(*point, "o", color="black", markersize=4)
+        text = rf"$\lambda$={curves.regularization[index]:.2g}"
+        ax.annotate(text, point, xytext=(3, 5), textcoords="offset points", fontsize="x-small")
+    ax.margins(0.13)
+    return ax
+
+
+def phi(
+    curves: RegularizationCurves,
+    *,
+    tolerance: float | None = 1e-7,
+    ax: Any = None,
+    label: str | None = None,
+    **style: Any,
+) -> Any:
+    """Draw phi, the change in the solution at each step of the iterative rule, against lambda.
+
+    Parameters
+    ----------
+    curves : RegularizationCurves
+        From `regularization_curves`.
+    tolerance : float or None
+        The epsilon to mark.
+    ax, label, **style
+        As in `pdf`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    ax = _drawing.axes(ax, r"$\lambda$", r"$\phi$ (s/km)")
+    _drawing.line(ax, curves.regularization, curves.phi, label, style)
+    ax.set(xscale="log", yscale="log")
+    if tolerance is not None:
+        ax.axhline(tolerance, color="0.6", linewidth=1, label=rf"$\epsilon$ = {tolerance:g}")
+    _drawing.legend(ax)
+    return ax
+
+
+def groups(results: Mapping[Any, Result | Failure], *, ax: Any = None) -> Any:
+    """Draw many results: up to six as curves, more as the median and spread of each.
+
+    Parameters
+    ----------
+    results : mapping
+        From `deconvolve_many`. Failures are left out.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    fitted = [(label_text(key), item) for key, item in results.items() if isinstance(item, Result)]
+    if not fitted:
+        raise ValueError("there is no result to draw")
+    if len(fitted) > _MAX_CURVES:
+        return _drawing.ladder(_drawing.axes(ax, _drawing.SPEED, ""), fitted)
+    for label, result in fitted:
+        ax = pdf(result, ax=ax, label=f"{label} ({result.n_stars} stars)")
+    return ax
