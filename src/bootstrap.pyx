@@ -9,7 +9,7 @@ import numpy as np
 from libc.math cimport fabs, floor, log2
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from vsini_core._native.simd cimport loops
+from vsini_core._native.simd cimport MAX_DRAWN_STARS, SEED_WORDS, aligned_matrix, loops
 
 cdef enum:
     ORDER = 6
@@ -24,6 +24,10 @@ cdef inline uint64_t scramble(uint64_t z) noexcept nogil:
     z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
     z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
     return z ^ (z >> 31)
+
+
+cdef inline uint64_t stream_of(uint64_t key, uint64_t panel) noexcept nogil:
+    return scramble(key + scramble(panel + 1))
 
 
 cdef inline uint64_t next_word(uint64_t *state) noexcept nogil:
@@ -62,6 +66,8 @@ cdef class Resampler:
         self.share = np.empty((self.atoms, ORDER), dtype=np.float32)
         self.tables = tables
         self.binned = tables is not None
+        if not self.binned and self.atoms > MAX_DRAWN_STARS:
+            raise ValueError("too many stars to draw one by one")
         with nogil:
             for atom in range(self.atoms):
                 self.first_node[atom] = <int>max(places[atom], 0)
@@ -83,15 +89,21 @@ cdef class Resampler:
         Each column is divided by its replicate's total mass, 1 + node_mass @ change. The random
         stream depends on `key` and `panel` alone.
         """
-        result = np.zeros((self.nodes, width), dtype=np.float32)
+        # The spare rows hold one atom's draws, which may run a word past the panel's width.
+        work = aligned_matrix(self.nodes + 1 + DRAWS_PER_WORD, width, np.dtype(np.float32))
+        work.fill(0)
+        result = work[:self.nodes]
         cdef float[:, ::1] change = result
-        cdef float[::1] row = np.empty(width + DRAWS_PER_WORD, dtype=np.float32)
+        cdef float[::1] row = work[self.nodes:].reshape(-1)
+        cdef uint32_t seeds[SEED_WORDS]
         cdef uint8_t[:, ::1] drawn = np.zeros((0 if self.binned else self.atoms, width), np.uint8)
-        cdef uint64_t state = scramble(key + scramble(panel + 1))
+        cdef uint64_t state = stream_of(key, panel)
         cdef Py_ssize_t atom, node, j
         with nogil:
             if not self.binned:
-                draw_with_replacement(&state, &drawn[0, 0], self.atoms, width)
+                for j in range(SEED_WORDS):
+                    seeds[j] = next_word(&state) >> 32
+                loops().draw_with_replacement(seeds, self.atoms, width, &drawn[0, 0])
             for atom in range(self.atoms):
                 if self.binned:
                     draw_from_table(&state, &self.tables[self.table_of[atom], 0], &row[0], width)
@@ -111,22 +123,6 @@ cdef class Resampler:
                 for j in range(width):
                     change[node, j] *= row[j]
         return result
-
-
-cdef void draw_with_replacement(
-    uint64_t *stream, uint8_t *drawn, uint64_t stars, Py_ssize_t width
-) noexcept nogil:
-    """Count how often each star (row) is drawn in each replicate (column)."""
-    cdef uint64_t state = stream[0], word, _pair
-    cdef Py_ssize_t j
-    for j in range(width):
-        for _pair in range(stars // 2):
-            word = next_word(&state)
-            drawn[(((word >> 32) * stars) >> 32) * width + j] += 1
-            drawn[((<uint32_t>word * stars) >> 32) * width + j] += 1
-        if stars % 2:
-            drawn[(((next_word(&state) >> 32) * stars) >> 32) * width + j] += 1
-    stream[0] = state
 
 
 cdef inline void excess_counts(const uint8_t *drawn, float *out, Py_ssize_t width) noexcept nogil:
@@ -153,15 +149,18 @@ cdef inline float flushed(double value) noexcept nogil:
     return value if fabs(value) > 1e-14 else 0
 
 
-def band_rows(const double[:, ::1] response, const double[::1] estimate):
+def band_rows(
+    const double[:, ::1] response, const double[::1] estimate, const Py_ssize_t[::1] chosen
+):
     """Return how a unit of weight at each node (column) moves each quantity, and the node masses.
 
-    `response` has the linear solution of each node's kernel as a row. The quantities are each
-    cell's probability, the CDF at each cell's middle, and the mean as a share of the grid's extent,
-    all for the estimate scaled to unit mass.
+    `response` has the linear solution of each node's kernel as a row. The quantities are the mass
+    of each `chosen` cell, the CDF at its middle, and the mean as a share of the grid's extent, all
+    for the estimate scaled to unit mass. `chosen` rises and ends with the last cell.
     """
-    cdef Py_ssize_t nodes = response.shape[0], cells = response.shape[1], node, j
-    rows_array = np.empty((2 * cells + 1, nodes), dtype=np.float32)
+    cdef Py_ssize_t nodes = response.shape[0], cells = response.shape[1], count = chosen.shape[0]
+    cdef Py_ssize_t node, j, row
+    rows_array = np.empty((2 * count + 1, nodes), dtype=np.float32)
     mass_array = np.empty(nodes, dtype=np.float32)
     cdef float[:, ::1] rows = rows_array
     cdef float[::1] node_mass = mass_array
@@ -171,40 +170,21 @@ def band_rows(const double[:, ::1] response, const double[::1] estimate):
             total += estimate[j]
         for node in range(nodes):
             mass = running = mean = 0
+            row = 0
             for j in range(cells):
                 mass += response[node, j]
             mass /= total
             node_mass[node] = flushed(mass)
             for j in range(cells):
                 shift = (response[node, j] - mass * estimate[j]) * (1 / total)
-                rows[j, node] = flushed(shift)
-                rows[cells + j, node] = flushed(running + shift / 2)
+                if j == chosen[row]:
+                    rows[row, node] = flushed(shift)
+                    rows[count + row, node] = flushed(running + shift / 2)
+                    row += 1
                 running += shift
                 mean += shift * (j + 0.5)
-            rows[2 * cells, node] = flushed(mean / cells)
+            rows[2 * count, node] = flushed(mean / cells)
     return rows_array, mass_array
-
-
-def describe_panel(const double[:, ::1] masses, const double[::1] middles):
-    """Return the quantities of `band_rows` (rows) for cell masses given one replicate a row."""
-    cdef Py_ssize_t width = masses.shape[0], cells = masses.shape[1], r, j
-    result = np.empty((2 * cells + 1, width), dtype=np.float32)
-    cdef float[:, ::1] rows = result
-    cdef double total, running, mean, mass
-    with nogil:
-        for r in range(width):
-            total = 1e-300
-            running = mean = 0
-            for j in range(cells):
-                total += masses[r, j]
-            for j in range(cells):
-                mass = masses[r, j] * (1 / total)
-                rows[j, r] = flushed(mass)
-                rows[cells + j, r] = flushed(running + mass / 2)
-                running += mass
-                mean += mass * middles[j]
-            rows[2 * cells, r] = mean
-    return result
 
 
 def describe(const double[::1] estimate):
@@ -221,3 +201,13 @@ def describe(const double[::1] estimate):
         running += quantity[j]
         quantity[2 * cells] += quantity[j] * (j + 0.5) / cells
     return result
+
+
+def variates(uint64_t key, uint64_t panel, Py_ssize_t rows, int width, const float[::1] table):
+    """Return random entries of a table of quantiles, from the stream of `key` and `panel`."""
+    result = np.empty(rows * width + DRAWS_PER_WORD, dtype=np.float32)
+    cdef float[::1] out = result
+    cdef uint64_t state = stream_of(key, panel)
+    with nogil:
+        draw_from_table(&state, &table[0], &out[0], rows * width)
+    return result[:rows * width].reshape(rows, width)

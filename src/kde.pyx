@@ -32,7 +32,7 @@ cdef inline void add_gaussian(Smoother *s, double *out, double centre, double ma
 
 
 cdef void add_kernel(Smoother *s, double *out, double centre, double mass) noexcept nogil:
-    if s.mirrored:
+    if s.mirrored and centre < reach * s.bandwidth:
         # Subtracting the mirror image makes f_Y(0) = 0, as any projection has it. At zero the
         # rescaled difference tends to a Rayleigh density; the floor avoids 0 / 0 there.
         centre = max(centre, 1e-4 * s.bandwidth)

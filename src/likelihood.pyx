@@ -10,7 +10,7 @@ The prior on theta is Gaussian with a diagonal precision.
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, log, sqrt
+from libc.math cimport INFINITY, exp, fabsf, log, sqrt
 from libc.string cimport memcpy
 
 from vsini_core._native.linalg cimport cholesky, cholesky_solve, invert_factor
@@ -20,23 +20,25 @@ cdef enum:
     MAX_STEPS = 100
     MAX_HALVINGS = 30
 
-cdef double tolerance = 2e-3  # Twice the gain in log posterior that one more step may promise.
+cdef double tolerance = 5e-3  # Twice the gain in log posterior that one more step may promise.
 
 
 cdef class Posterior:
     """One basis and one set of data rows. Each `fit` starts from the mode of the one before."""
 
-    cdef const double[:, ::1] chance, chance_t, basis
+    cdef const double[:, ::1] chance, chance_t, basis, basis_t
     cdef const double[::1] weights, offset
     cdef int rows, cells, size
-    cdef double total_weight
+    cdef double total_weight, value  # The log likelihood at `theta`.
+    cdef bint expanded  # Whether `gradient` and `curvature` belong to `theta`.
     cdef double[::1] theta, trial, gradient, step, mass, expected, ratio, pull
     # `stacked` is J above C; `weighted` is its transpose times the weights in the Hessian.
-    cdef double[:, ::1] scaled, stacked, weighted, hessian
+    cdef double[:, ::1] scaled, stacked, weighted, curvature, hessian
 
     def __init__(self, chance, weights, basis, offset):
         self.chance, self.chance_t = chance, np.ascontiguousarray(chance.T)
-        self.weights, self.basis, self.offset = weights, basis, offset
+        self.basis, self.basis_t = basis, np.ascontiguousarray(basis.T)
+        self.weights, self.offset = weights, offset
         self.rows, self.cells = chance.shape
         self.size = basis.shape[1]
         self.total_weight = weights.sum()
@@ -46,18 +48,17 @@ cdef class Posterior:
         self.scaled = np.empty((self.cells, self.size))
         self.stacked = np.empty((self.rows + self.cells, self.size))
         self.weighted = np.empty((self.size, self.rows + self.cells))
-        self.hessian = np.empty((self.size, self.size))
+        self.curvature, self.hessian = np.empty((2, self.size, self.size))
+        self.value = self.evaluate(&self.theta[0])
 
-    cdef double evaluate(self, const double *theta, const double *precision) noexcept nogil:
-        """Set `mass` and `expected`, and return the log posterior."""
-        cdef double peak = -INFINITY, total = 0, value = 0, level
-        cdef int j, k
+    cdef double evaluate(self, const double *theta) noexcept nogil:
+        """Set `mass` and `expected`, and return the log likelihood."""
+        cdef double peak = -INFINITY, total = 0, value = 0
+        cdef int j
+        row_times(theta, self.basis_t, &self.mass[0])
         for j in range(self.cells):
-            level = self.offset[j]
-            for k in range(self.size):
-                level += self.basis[j, k] * theta[k]
-            self.mass[j] = level
-            peak = max(level, peak)
+            self.mass[j] += self.offset[j]
+            peak = max(self.mass[j], peak)
         for j in range(self.cells):
             self.mass[j] = exp(max(self.mass[j] - peak, -100.0))
             total += self.mass[j]
@@ -66,105 +67,128 @@ cdef class Posterior:
         row_times(&self.mass[0], self.chance_t, &self.expected[0])
         for j in range(self.rows):
             value += self.weights[j] * log(self.expected[j])
-        for k in range(self.size):
-            value -= precision[k] * theta[k] * theta[k] / 2
         return value
 
-    cdef void differentiate(self, const double *precision) noexcept nogil:
-        """Set `stacked`, `gradient` and `pull` at the point last evaluated."""
-        cdef int j, k, size = self.size
-        cdef double inverse
+    cdef double penalty(self, const double *theta, const double *precision) noexcept nogil:
+        cdef double total = 0
+        cdef int k
+        for k in range(self.size):
+            total += precision[k] * theta[k] * theta[k] / 2
+        return total
+
+    cdef void differentiate(self) noexcept nogil:
+        """Set `stacked`, `pull` and the log likelihood's `gradient` at the point last evaluated."""
+        cdef Py_ssize_t j, k, size = self.size
+        cdef double factor
+        cdef double *row
         row_times(&self.mass[0], self.basis, &self.step[0])
         for j in range(self.cells):
+            row, factor = &self.stacked[self.rows + j, 0], self.mass[j]
             for k in range(size):
-                self.stacked[self.rows + j, k] = self.basis[j, k] - self.step[k]
-                self.scaled[j, k] = self.mass[j] * self.stacked[self.rows + j, k]
+                row[k] = self.basis[j, k] - self.step[k]
+                self.scaled[j, k] = factor * row[k]
         loops().multiply_double(
             self.rows, size, self.cells, &self.chance[0, 0], self.cells, &self.scaled[0, 0], size,
             &self.stacked[0, 0], size,
         )
-        for k in range(size):
-            self.gradient[k] = -precision[k] * self.theta[k]
         for j in range(self.rows):
-            inverse = 1 / self.expected[j]
-            self.ratio[j] = self.weights[j] * inverse
+            row, factor = &self.stacked[j, 0], 1 / self.expected[j]
+            self.ratio[j] = self.weights[j] * factor
             for k in range(size):
-                self.stacked[j, k] *= inverse
-                self.gradient[k] += self.weights[j] * self.stacked[j, k]
+                row[k] *= factor
+        loops().multiply_double(
+            1, size, self.rows, &self.weights[0], self.rows, &self.stacked[0, 0], size,
+            &self.gradient[0], size,
+        )
         row_times(&self.ratio[0], self.chance, &self.pull[0])
 
-    cdef bint factorize(self, const double *precision, bint exact) noexcept nogil:
-        """Factorize the Hessian, or unless `exact` one without its negative terms."""
-        cdef int j, k, height = self.rows + self.cells
+    cdef void curve(self, double[:, ::1] out, bint exact) noexcept nogil:
+        """The log likelihood's negated Hessian, or unless `exact` one without negative terms."""
+        cdef Py_ssize_t j, k, size = self.size, height = self.rows + self.cells
         cdef double w
+        cdef double *weighted = &self.weighted[0, 0]
+        cdef const double *row
         for j in range(height):
             if j < self.rows:
                 w = self.weights[j]
             else:
                 w = self.mass[j - self.rows] * (self.total_weight - self.pull[j - self.rows])
                 w = w if exact else max(w, 0.0)
-            for k in range(self.size):
-                self.weighted[k, j] = w * self.stacked[j, k]
+            row = &self.stacked[j, 0]
+            for k in range(size):
+                weighted[k * height + j] = w * row[k]
         loops().multiply_double(
-            self.size, self.size, height, &self.weighted[0, 0], height, &self.stacked[0, 0],
-            self.size, &self.hessian[0, 0], self.size,
+            size, size, height, weighted, height, &self.stacked[0, 0], size, &out[0, 0], size
         )
+
+    cdef bint factorize(self, const double *precision, bint exact) noexcept nogil:
+        cdef int k, entries = self.size * self.size
+        if exact:
+            memcpy(&self.hessian[0, 0], &self.curvature[0, 0], entries * sizeof(double))
+        else:
+            self.curve(self.hessian, False)
         for k in range(self.size):
             self.hessian[k, k] = self.hessian[k, k] * (1 + 1e-12) + precision[k]
         return cholesky(&self.hessian[0, 0], self.size)
 
-    cdef (double, bint) climb(self, const double *precision) noexcept nogil:
-        """Newton's method with step halving. Returns the log posterior and whether it settled."""
-        cdef double value = self.evaluate(&self.theta[0], precision), promise, reached, length
-        cdef int steps, _halving, k
-        for steps in range(MAX_STEPS + 1):
-            self.differentiate(precision)
+    cdef bint advance(self, const double *precision) noexcept nogil:
+        """Move along `step`, halving it until the log posterior rises."""
+        cdef double before = self.value - self.penalty(&self.theta[0], precision), length = 1, value
+        cdef int _halving, k
+        for _halving in range(MAX_HALVINGS):
+            for k in range(self.size):
+                self.trial[k] = self.theta[k] + length * self.step[k]
+            value = self.evaluate(&self.trial[0])
+            if value - self.penalty(&self.trial[0], precision) > before:
+                memcpy(&self.theta[0], &self.trial[0], self.size * sizeof(double))
+                self.value, self.expanded = value, False
+                return True
+            length /= 2
+        self.evaluate(&self.theta[0])
+        return False
+
+    cdef double climb(self, const double *precision) noexcept nogil:
+        """Newton's method. Returns what its last step promised, infinite if it broke down."""
+        cdef double promise
+        cdef int steps = 0, k
+        while True:
+            if not self.expanded:
+                self.differentiate()
+                self.curve(self.curvature, True)
+                self.expanded = True
             if not (self.factorize(precision, True) or self.factorize(precision, False)):
-                return -INFINITY, False
-            memcpy(&self.step[0], &self.gradient[0], self.size * sizeof(double))
+                return INFINITY
+            for k in range(self.size):
+                self.step[k] = self.gradient[k] - precision[k] * self.theta[k]
             cholesky_solve(&self.hessian[0, 0], self.size, &self.step[0])
             promise = 0
             for k in range(self.size):
-                promise += self.step[k] * self.gradient[k]
-            if promise < tolerance or steps == MAX_STEPS:
-                return value, promise < tolerance
-            length = 1
-            for _halving in range(MAX_HALVINGS):
-                for k in range(self.size):
-                    self.trial[k] = self.theta[k] + length * self.step[k]
-                reached = self.evaluate(&self.trial[0], precision)
-                if reached > value:
-                    break
-                length /= 2
-            else:
-                return self.evaluate(&self.theta[0], precision), False
-            memcpy(&self.theta[0], &self.trial[0], self.size * sizeof(double))
-            value = reached
+                promise += self.step[k] * (self.gradient[k] - precision[k] * self.theta[k])
+            steps += 1
+            if promise < tolerance or steps > MAX_STEPS or not self.advance(precision):
+                return promise
 
     def fit(self, const double[::1] precision):
         """Return Laplace's log evidence, whether the mode was reached, its masses, and `spread`.
 
-        For standard normal z, z @ spread is a draw of the change in log mass.
+        For standard normal z, spread @ z is a draw of the change in log mass.
         """
-        spread_array = np.empty((self.size, self.cells))
+        spread_array = np.zeros((self.cells, self.size))
         cdef double[:, ::1] spread = spread_array
-        cdef double evidence
-        cdef bint converged
-        cdef int j, k
+        cdef double evidence = -INFINITY, promise
+        cdef int k
         with nogil:
-            evidence, converged = self.climb(&precision[0])
-            if evidence > -INFINITY:
+            promise = self.climb(&precision[0])
+            if promise < INFINITY:
+                evidence = self.value - self.penalty(&self.theta[0], &precision[0])
                 for k in range(self.size):
                     evidence += log(sqrt(precision[k]) / self.hessian[k, k])
                 invert_factor(&self.hessian[0, 0], self.size)
                 loops().multiply_double(
                     self.cells, self.size, self.size, &self.stacked[self.rows, 0], self.size,
-                    &self.hessian[0, 0], self.size, &self.scaled[0, 0], self.size,
+                    &self.hessian[0, 0], self.size, &spread[0, 0], self.size,
                 )
-                for j in range(self.cells):
-                    for k in range(self.size):
-                        spread[k, j] = self.scaled[j, k]
-        return evidence, converged, np.array(self.mass), spread_array
+        return evidence, promise < tolerance, np.array(self.mass), spread_array.astype(np.float32)
 
 
 cdef inline void row_times(
@@ -175,21 +199,34 @@ cdef inline void row_times(
 
 
 def draw_masses(
-    const double[:, ::1] normal, const double[:, ::1] spread, const double[::1] mode,
-    double[:, ::1] masses,
+    const float[:, ::1] spread, const double[::1] mode, const float[:, ::1] normal,
+    Py_ssize_t first, Py_ssize_t end, float[:, ::1] masses, float[:, ::1] linear,
 ):
-    """Fill one row of unnormalized masses for each row of standard normal numbers.
+    """Turn the columns from `first` to `end` of standard normal numbers into cell masses.
 
-    (1 + d / 4)^4 stands for exp(d), in the manner of Wilson and Hilferty: where stars are few, the
-    log density can fall freely but not rise, and a Gaussian in it would draw spikes.
+    A change d in log mass multiplies `masses` by (1 + d / 4)^4, not exp(d), in the manner of Wilson
+    and Hilferty: where stars are few, the log density can fall freely but not rise, and a Gaussian
+    in it would draw spikes. It multiplies `linear` by 1 + d. The data constrain sums of masses, and
+    only the linear form keeps such sums unbiased where single cells are uncertain.
     """
-    cdef Py_ssize_t draws = masses.shape[0], cells = masses.shape[1], size = spread.shape[0], r, j
-    cdef double root
+    cdef Py_ssize_t cells = masses.shape[0], width = masses.shape[1], size = spread.shape[1], r, j
+    cdef float[::1] scale = np.full(width, 1e-30, dtype=np.float32)
+    cdef float level, root, quarter = 0.25, half = 0.5, one = 1
     with nogil:
-        loops().multiply_double(
-            draws, cells, size, &normal[0, 0], size, &spread[0, 0], cells, &masses[0, 0], cells
+        loops().multiply_float(
+            cells, end - first, size, &spread[0, 0], size, &normal[0, first], width,
+            &masses[0, first], width,
         )
-        for r in range(draws):
-            for j in range(cells):
-                root = max(1 + masses[r, j] / 4, 0.0)
-                masses[r, j] = mode[j] * (root * root) * (root * root)
+        for j in range(cells):
+            level = mode[j] if mode[j] > 1e-20 else 0  # Subnormals are slow.
+            for r in range(first, end):
+                linear[j, r] = level * (one + masses[j, r])
+                root = one + quarter * masses[j, r]
+                root = half * (root + fabsf(root))
+                masses[j, r] = level * (root * root) * (root * root)
+            loops().add_scaled(&scale[first], &masses[j, first], end - first, 1)
+        for r in range(first, end):
+            scale[r] = one / scale[r]
+        for j in range(cells):
+            for r in range(first, end):
+                masses[j, r] *= scale[r]

@@ -12,12 +12,14 @@ if gnu_like and host_machine.cpu_family() == 'x86_64'
   }
   dispatch_args += '-DVSINI_X86_VARIANTS'
 endif
+# These allow fused multiply-adds and branch-free comparisons; neither reorders arithmetic.
+loop_args = gnu_like ? ['-ffp-contract=fast', '-fno-trapping-math'] : []
 variants = []
 foreach name, flags : instruction_sets
   variants += static_library(
     'loops_' + name,
     'vector/loops.c',
-    c_args: flags + [f'-DVARIANT=@name@'] + (gnu_like ? ['-ffp-contract=fast'] : []),
+    c_args: flags + loop_args + [f'-DVARIANT=@name@'],
     gnu_symbol_visibility: 'hidden',
   )
 endforeach

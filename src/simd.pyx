@@ -2,6 +2,8 @@
 
 import os
 
+import numpy as np
+
 cdef extern from "vector/loops.h":
     const Loops *supported_loops(int rank)
 
@@ -10,6 +12,12 @@ cdef const Loops *chosen = supported_loops(0)
 
 cdef const Loops *loops() noexcept nogil:
     return chosen
+
+
+cdef object aligned_matrix(Py_ssize_t rows, Py_ssize_t columns, dtype):
+    """Like np.empty, but starting on a cache line, so that no vector straddles two."""
+    cdef unsigned char[::1] raw = np.empty(rows * columns * dtype.itemsize + 64, dtype=np.uint8)
+    return np.ndarray((rows, columns), dtype, raw.base, -<size_t>&raw[0] % 64)
 
 
 def available():

@@ -2,60 +2,50 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY
+from vsini_core._native.simd cimport loops
 
 
 def moments(const double[::1] values, const double[::1] weights):
-    """Return min, max, sum of w, sum of w^2, the mean and the weighted squares about it.
-
-    A NaN among the values makes the mean NaN.
-    """
+    """Return min, max, sum of w, sum of w^2, the mean and the weighted squares about it."""
     cdef Py_ssize_t n = values.shape[0], i
-    cdef double low = INFINITY, high = -INFINITY, total = n, squared = n
-    cdef double origin = values[0], first = 0, second = 0, offset, w
+    cdef double total = n, squared = n, origin = values[0], first, second, offset
+    cdef double sums[4]
     cdef bint weighted = weights is not None
     with nogil:
+        loops().summarize(&values[0], n, sums)
+        first, second = sums[2], sums[3]
         if weighted:
-            total = squared = 0
-        for i in range(n):
-            low = min(values[i], low)
-            high = max(values[i], high)
-            offset = values[i] - origin
-            if weighted:
-                w = weights[i]
-                total += w
-                squared += w * w
-                first += w * offset
-                second += w * offset * offset
-            else:
-                first += offset
-                second += offset * offset
-    return low, high, total, squared, origin + first / total, second - first * first / total
+            total = squared = first = second = 0
+            for i in range(n):
+                offset = values[i] - origin
+                total += weights[i]
+                squared += weights[i] * weights[i]
+                first += weights[i] * offset
+                second += weights[i] * offset * offset
+    return sums[0], sums[1], total, squared, origin + first / total, second - first * first / total
 
 
 def bracket(const double[::1] values, const double[::1] weights, double low, double high):
     """Return the weight below `low`, at `low` and at `high`, and the indices strictly between."""
-    cdef Py_ssize_t n = values.shape[0], count = 0, less = 0, i
-    cdef double below = 0, at_low = 0, at_high = 0, value, w
+    cdef int n = values.shape[0], count = 0, within, less, i, k
+    cdef double below = 0, at_low = 0, at_high = 0
     cdef bint weighted = weights is not None
-    inside = np.empty(n, dtype=np.intp)
-    cdef Py_ssize_t[::1] index = inside
+    inside = np.empty(n, dtype=np.intc)
+    cdef int[::1] index = inside
     with nogil:
-        for i in range(n):
-            value = values[i]
-            less += value < low
-            if weighted:
-                below += weights[i] * (value < low)
-            # One rare branch; two would each be taken at random.
-            if <int>(value >= low) + <int>(value <= high) == 2:
-                w = weights[i] if weighted else 1
-                if value == low:
-                    at_low += w
-                elif value == high:
-                    at_high += w
-                else:
-                    index[count] = i
-                    count += 1
+        within = loops().find_within(&values[0], n, low, high, &index[0], &less)
+        for k in range(within):
+            i = index[k]
+            if values[i] == low:
+                at_low += weights[i] if weighted else 1
+            elif values[i] == high:
+                at_high += weights[i] if weighted else 1
+            else:
+                index[count] = i
+                count += 1
+        if weighted:
+            for i in range(n):
+                below += weights[i] * (values[i] < low)
     return below if weighted else less, at_low, at_high, inside[:count]
 
 
@@ -67,17 +57,10 @@ def add_to_bins(
 
     Values below `start` count as `start`. The last bin takes all that lie beyond the others.
     """
-    cdef Py_ssize_t i, k
-    cdef double last = sums.shape[0] - 1, per_width = 1 / width, place, w = 1
-    cdef bint weighted = weights is not None
+    cdef const double *shares = NULL
+    if weights is not None:
+        shares = &weights[0]
     with nogil:
-        for i in range(values.shape[0]):
-            place = min(max((values[i] - start) * per_width, 0.0), last)
-            k = <Py_ssize_t>place
-            place -= k
-            if weighted:
-                w = weights[i]
-            sums[k, 0] += w
-            sums[k, 1] += w * place
-            sums[k, 2] += w * place * place
-            sums[k, 3] += w * w
+        loops().add_to_bins(
+            &values[0], shares, values.shape[0], start, 1 / width, sums.shape[0], &sums[0, 0]
+        )

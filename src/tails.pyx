@@ -11,9 +11,6 @@ from libc.string cimport memcpy
 
 from vsini_core._native.simd cimport KEEP_SLACK, loops
 
-cdef enum:
-    BLOCK_ROWS = 24  # Rows of a product formed at a time, to be sifted while in cache.
-
 
 cdef float select(const float *values, int n, int rank, int slack, float *work) noexcept nogil:
     """A value of rank `rank` from the top, or up to `slack` places lower."""
@@ -51,7 +48,7 @@ cdef class Tails:
     cdef double fraction
     cdef float[:, ::1] kept  # Row r has its top in 2r and its negated bottom in 2r + 1.
     cdef int[::1] count
-    cdef float[::1] threshold, pending, work, block
+    cdef float[::1] threshold, pending, work
 
     def __init__(self, Py_ssize_t rows, int replicates, double tail, int panel):
         cdef double place = (replicates - 1) * tail
@@ -64,7 +61,6 @@ cdef class Tails:
         self.threshold = np.full(2 * rows, -np.inf, dtype=np.float32)
         self.pending = np.empty(2 * self.capacity + panel + KEEP_SLACK, dtype=np.float32)
         self.work = np.empty_like(self.pending)
-        self.block = np.empty(BLOCK_ROWS * panel, dtype=np.float32)
 
     cdef void offer(self, Py_ssize_t side, const float *values, int n, float sign) noexcept nogil:
         cdef float *kept = &self.kept[side, 0]
@@ -99,20 +95,21 @@ cdef class Tails:
             for row in range(panel.shape[0]):
                 self.offer_row(row, &panel[row, 0], panel.shape[1])
 
-    def add_product(self, const float[:, ::1] left, const float[:, ::1] right):
-        """Take the panel left @ right without ever forming it whole."""
-        cdef Py_ssize_t top = 0, inner = left.shape[1], width = right.shape[1], rows, row
-        self.check(left.shape[0], width)
+    def add_masses(
+        self, const float[:, ::1] shown, const float[:, ::1] summed, const double[::1] middles
+    ):
+        """Take the rows of `shown`, then the CDF of `summed` at each cell's middle and its mean."""
+        cdef Py_ssize_t cells = shown.shape[0], width = shown.shape[1], j
+        cdef float[::1] cdf = np.zeros(width, dtype=np.float32), mean = np.zeros_like(cdf)
+        self.check(2 * cells + 1, width)
         with nogil:
-            while top < left.shape[0]:
-                rows = min(<Py_ssize_t>BLOCK_ROWS, left.shape[0] - top)
-                loops().multiply_float(
-                    rows, width, inner, &left[top, 0], inner, &right[0, 0], width,
-                    &self.block[0], width,
-                )
-                for row in range(rows):
-                    self.offer_row(top + row, &self.block[row * width], width)
-                top += rows
+            for j in range(cells):
+                self.offer_row(j, &shown[j, 0], width)
+                loops().add_scaled(&cdf[0], &summed[j, 0], width, 0.5)
+                self.offer_row(cells + j, &cdf[0], width)
+                loops().add_scaled(&cdf[0], &summed[j, 0], width, 0.5)
+                loops().add_scaled(&mean[0], &summed[j, 0], width, middles[j])
+            self.offer_row(2 * cells, &mean[0], width)
 
     def absorb(self, Tails other):
         """Take what another worker has collected."""

@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ._cache import cached
 from ._native import bootstrap
 from ._native.tails import Tails
 from ._parallel import map_threads
 from ._smoothing import Smoothed
-from ._types import Floats
+from ._types import Floats, Singles
 
 MAX_RESAMPLES = 1_000_000
 MAX_BAND_BYTES = 2 << 30
@@ -81,7 +80,7 @@ def resampler_of(smoothed: Smoothed) -> tuple[bootstrap.Resampler, Floats]:
 
 
 @cached
-def _poisson_tables() -> NDArray[np.float32]:
+def _poisson_tables() -> Singles:
     """Quantiles of Poisson counts, scaled to zero mean and unit variance.
 
     Counts drawn independently and divided by their total match the multinomial to order 1 / n.
@@ -94,3 +93,8 @@ def _poisson_tables() -> NDArray[np.float32]:
         quantiles = counts[np.searchsorted(np.cumsum(chances), levels * chances.sum())]
         tables.append((quantiles - quantiles.mean()) / quantiles.std())
     return np.array(tables, dtype=np.float32)
+
+
+def normal_variates(key: int, panel: int, rows: int, width: int) -> Singles:
+    """The last Poisson table is normal, but for a skewness of 0.008."""
+    return bootstrap.variates(key, panel, rows, width, _poisson_tables()[-1])

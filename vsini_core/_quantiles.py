@@ -92,13 +92,22 @@ class _Bracket:
         values, weights = chunk
         *outer_weights, inside = summary.bracket(values, weights, self.low, self.high)
         self.outer_weights += outer_weights
-        self.values.append(values[inside])
-        self.weights.append(np.ones(len(inside)) if weights is None else weights[inside])
+        self.values.append(values.take(inside))
+        if weights is not None:
+            self.weights.append(weights[inside])
 
     def window_mean(self, start: float, window: float) -> float | None:
-        below, *tied = self.outer_weights
-        values = np.concatenate([[self.low, self.high], *self.values])
-        weights = np.concatenate([tied, *self.weights])
-        if start < below or (start + window > below + weights.sum() and self.high < math.inf):
+        below, at_low, at_high = self.outer_weights
+        values = np.concatenate(self.values)
+        weights = np.concatenate(self.weights) if self.weights else np.ones(len(values))
+        start -= below
+        if start < 0 or (
+            start + window > at_low + weights.sum() + at_high and self.high < math.inf
+        ):
             return None
-        return _window_mean(values[weights > 0], weights[weights > 0], start - below, window)
+        rank, share = divmod(start - at_low, 1)
+        if not self.weights and 0 <= rank < len(values) - 1:
+            low, high = np.sort(values)[int(rank) : int(rank) + 2]
+            return float(low + share * (high - low))
+        values, weights = np.r_[self.low, self.high, values], np.r_[at_low, at_high, weights]
+        return _window_mean(values[weights > 0], weights[weights > 0], start, window)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,7 +76,8 @@ class Sample:
     def __init__(self, reports: Reports, nan_policy: str = "omit") -> None:
         self.reports = reports
         self._nan_policy = nan_policy
-        self._heaviest = 0.0
+        self._heaviest, self.n_stars = 0.0, 0
+        self._quartiles: list[float] = []
         if reports.is_weighted:
             for part in reports.parts():
                 weights = reports.read(part).weights
@@ -94,25 +94,29 @@ class Sample:
     def _clean(self) -> Iterator[Stars]:
         for part in self.reports.parts():
             stars = self.reports.read(part)
-            missing = np.isnan(stars.values)
-            if stars.weights is not None:
-                missing |= np.isnan(stars.weights)
-            unused = missing
             if stars.weights is not None:
                 stars = stars._replace(weights=stars.weights / (self._heaviest or 1))
-                unused = missing | (stars.weights == 0)
-            if unused.any():
-                if self._nan_policy == "raise" and missing.any():
-                    raise ValueError(
-                        f"star {part.start + missing.argmax()} has a NaN or masked value or "
-                        "weight, and nan_policy is 'raise'"
-                    )
-                stars = Stars._make(None if column is None else column[~unused] for column in stars)
+            if self.n_stars < self.reports.size:  # Or else the first pass left no star out.
+                stars = self._usable(stars, part.start)
             if len(stars.values):
                 yield stars
 
+    def _usable(self, stars: Stars, first: int) -> Stars:
+        unused = missing = np.isnan(stars.values)
+        if stars.weights is not None:
+            missing |= np.isnan(stars.weights)
+            unused = missing | (stars.weights == 0)
+        if not np.count_nonzero(unused):
+            return stars
+        if self._nan_policy == "raise" and missing.any():
+            raise ValueError(
+                f"star {first + missing.argmax()} has a NaN or masked value or weight, and "
+                "nan_policy is 'raise'"
+            )
+        return Stars._make(None if column is None else column[~unused] for column in stars)
+
     def _summarize(self) -> None:
-        self.n_stars, self.low, self.high = 0, math.inf, -math.inf
+        self.low, self.high = math.inf, -math.inf
         self.total_weight = squared_weight = mean = scatter = 0.0
         for stars in self:
             low, high, weight, squared, centre, squares = summary.moments(*stars[:2])
@@ -168,9 +172,11 @@ class Sample:
             self._chunks, self.n_stars, self.total_weight, self.effective_size, levels
         )
 
-    @cached_property
+    @property
     def quartiles(self) -> list[float]:
-        return self.quantiles(0.25, 0.75)
+        # functools.cached_property would make all threads share one lock on Python 3.11.
+        self._quartiles = self._quartiles or self.quantiles(0.25, 0.75)
+        return self._quartiles
 
     def split_at(self, speed: float) -> tuple[float, int, float]:
         """The largest value up to `speed`, and the number and share of the stars above it."""

@@ -29,7 +29,8 @@ class KDE:
         "plain" is the paper's sum of Gaussians, which leaks mass below zero. "corrected" subtracts
         each star's mirror image and rescales its kernel to unit mass.
     exact : bool
-        Sum one kernel for each star, also where more than 500 stars would be binned.
+        Sum one kernel for each star, also where more than 500 stars would be binned, and take the
+        band's percentiles in every cell.
     """
 
     bandwidth: str | float = "silverman"

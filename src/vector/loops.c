@@ -1,7 +1,6 @@
 /* Compiled once for each instruction set, with VARIANT as its name. loops.h has the contracts. */
 #include "loops.h"
 
-#include <stdint.h>
 #include <string.h>
 
 #if defined(__AVX512F__)
@@ -15,6 +14,8 @@
 #define TILE_VECTORS 2
 #endif
 #define TILE_ROWS 6
+#define WAYS 16 /* Independent partial results, which the compiler maps to vector lanes. */
+#define PACKED_ROWS 80 /* A packed strip fills most of a 32 KiB cache. */
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -26,10 +27,19 @@
 #define ALWAYS_INLINE static inline
 #endif
 
+/* GCC would unroll a short inner loop before it tries to vectorize it. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define KEEP_LOOP _Pragma("GCC unroll 2")
+#else
+#define KEEP_LOOP
+#endif
+
 #define JOIN_TOKENS(a, b) a##b
 #define JOIN(a, b) JOIN_TOKENS(a, b)
 #define QUOTE_TOKEN(a) #a
 #define QUOTE(a) QUOTE_TOKEN(a)
+
+#include "sample_passes.h"
 
 #define REAL float
 #include "multiply.h"
@@ -61,9 +71,53 @@ ALWAYS_INLINE double exponential(double x)
 
 static void add_gaussian(double *restrict out, int n, double first, double step, double scale)
 {
-    for (int j = 0; j < n; j++) {
-        double z = first + j * step;
-        out[j] += scale * exponential(-0.5 * z * z);
+    if (n < 3 * WAYS) {
+        for (int j = 0; j < n; j++)
+            out[j] += scale * exponential(-0.5 * (first + j * step) * (first + j * step));
+        return;
+    }
+    /* The ratio of values one leap apart itself shrinks by a constant factor at each leap. */
+    double leap = WAYS * step, shrink = exponential(-leap * leap), value[WAYS], ratio[WAYS];
+    for (int k = 0; k < WAYS; k++) {
+        double z = first + k * step;
+        value[k] = scale * exponential(-0.5 * z * z);
+        ratio[k] = exponential(-leap * (z + 0.5 * leap));
+    }
+    for (; n >= WAYS; n -= WAYS, out += WAYS) {
+        KEEP_LOOP
+        for (int k = 0; k < WAYS; k++) {
+            out[k] += value[k];
+            value[k] *= ratio[k];
+            ratio[k] *= shrink;
+        }
+    }
+    for (int k = 0; k < n; k++)
+        out[k] += value[k];
+}
+
+static void draw_with_replacement(const uint32_t *seeds, int stars, int width, uint8_t *drawn)
+{
+    uint32_t a[WAYS], b[WAYS], c[WAYS], d[WAYS], place[MAX_DRAWN_STARS][WAYS];
+    for (int k = 0; k < WAYS; k++)
+        a[k] = *seeds++, b[k] = *seeds++, c[k] = *seeds++, d[k] = *seeds++;
+    for (int left = 0; left < width; left += WAYS) {
+        for (int i = 0; i < stars; i++) {
+            KEEP_LOOP
+            for (int k = 0; k < WAYS; k++) {
+                /* xoshiro128+ (Blackman & Vigna 2021), of which only the sound top bits are used. */
+                uint32_t top = (a[k] + d[k]) >> 9, carried = b[k] << 9;
+                c[k] ^= a[k];
+                d[k] ^= b[k];
+                b[k] ^= c[k];
+                a[k] ^= d[k];
+                c[k] ^= carried;
+                d[k] = d[k] << 11 | d[k] >> 21;
+                place[i][k] = (top * (uint32_t)stars >> 23) * (uint32_t)width;
+            }
+        }
+        for (int k = 0; k < WAYS && left + k < width; k++)
+            for (int i = 0; i < stars; i++)
+                drawn[left + k + place[i][k]]++;
     }
 }
 
@@ -153,6 +207,15 @@ static int keep_above(const float *x, int n, float sign, float threshold, float 
 #endif
 
 const Loops JOIN(loops_, VARIANT) = {
-    QUOTE(VARIANT), multiply_float, multiply_double, add_scaled,
-    add_gaussian,   count_above,    keep_above,
+    .name = QUOTE(VARIANT),
+    .multiply_float = multiply_float,
+    .multiply_double = multiply_double,
+    .add_scaled = add_scaled,
+    .add_gaussian = add_gaussian,
+    .draw_with_replacement = draw_with_replacement,
+    .count_above = count_above,
+    .keep_above = keep_above,
+    .summarize = summarize,
+    .find_within = find_within,
+    .add_to_bins = add_to_bins,
 };

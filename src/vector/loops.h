@@ -3,9 +3,12 @@
 #define VSINI_LOOPS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 /* keep_above stores whole vectors, so its output needs this many spare places. */
 #define KEEP_SLACK 16
+#define MAX_DRAWN_STARS 512
+#define SEED_WORDS 64
 
 typedef struct {
     const char *name;
@@ -16,11 +19,20 @@ typedef struct {
                             const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc);
     /* out[j] += scale x[j] */
     void (*add_scaled)(float *out, const float *x, int n, float scale);
-    /* out[j] += scale exp(-z^2 / 2) at z = first + j step. Needs |z| < 37. */
+    /* out[j] += scale exp(-z^2 / 2) at z = first + j step. Needs |z| < 10. */
     void (*add_gaussian)(double *out, int n, double first, double step, double scale);
+    /* Count how often each star (row) is drawn in each of `width` replicates (columns). */
+    void (*draw_with_replacement)(const uint32_t *seeds, int stars, int width, uint8_t *drawn);
     int (*count_above)(const float *x, int n, float threshold);
     /* Copy each sign x[j] that exceeds the threshold to out, which may be x. Returns how many. */
     int (*keep_above)(const float *x, int n, float sign, float threshold, float *out);
+    /* out = the minimum, the maximum, and the sums of x - x[0] and of its square. */
+    void (*summarize)(const double *x, int n, double *out);
+    /* List the j with low <= x[j] <= high and return how many; count those below too. */
+    int (*find_within)(const double *x, int n, double low, double high, int *index, int *below);
+    /* See add_to_bins in summary.pyx. `weights` may be NULL. */
+    void (*add_to_bins)(const double *x, const double *weights, int n, double start, double scale,
+                        int bins, double *sums);
 } Loops;
 
 /* The tables that this processor can run, fastest first; NULL past the last. */

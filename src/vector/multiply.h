@@ -1,7 +1,7 @@
 /* A matrix product, included once for each REAL type.
  *
  * BLAS would start threads of its own on products of this size and fight the caller's workers.
- * The operands here fit in cache, so a register tile without packing comes close to its speed.
+ * The operands here are small, so one packed strip of b and a register tile match its speed.
  */
 #define TYPED(name) JOIN(name, REAL)
 
@@ -14,26 +14,47 @@ typedef REAL TYPED(vector_);
 #define VECTOR TYPED(vector_)
 #define LANES ((ptrdiff_t)(sizeof(VECTOR) / sizeof(REAL)))
 
-/* One strip of c, `width` vectors wide. Inlining makes the width a constant. */
-ALWAYS_INLINE void TYPED(strip_)(int width, ptrdiff_t m, ptrdiff_t k, const REAL *a, ptrdiff_t lda,
-                                 const REAL *b, ptrdiff_t ldb, REAL *c, ptrdiff_t ldc)
+#define STRIP (TILE_VECTORS * LANES)
+
+/* Set, or add to, `columns` columns of c, which span `width` vectors, from k packed rows of b.
+ * Inlining makes the width a constant. */
+ALWAYS_INLINE void TYPED(strip_)(int width, int add, ptrdiff_t m, ptrdiff_t columns, ptrdiff_t k,
+                                 const REAL *a, ptrdiff_t lda, const REAL *packed, REAL *c,
+                                 ptrdiff_t ldc)
 {
     const VECTOR zero = {0};
     for (ptrdiff_t top = 0; top < m; top += TILE_ROWS) {
         VECTOR sum[TILE_ROWS][TILE_VECTORS];
-        ptrdiff_t row[TILE_ROWS];
+        const REAL *row[TILE_ROWS];
         for (int i = 0; i < TILE_ROWS; i++) {
-            row[i] = top + i < m ? top + i : m - 1; /* A short tile repeats its last row. */
+            row[i] = a + (top + i < m ? top + i : top) * lda; /* A short tile repeats a row. */
             for (int j = 0; j < width; j++)
                 sum[i][j] = zero;
         }
         for (ptrdiff_t p = 0; p < k; p++)
             for (int i = 0; i < TILE_ROWS; i++)
                 for (int j = 0; j < width; j++)
-                    sum[i][j] += a[row[i] * lda + p] * *(const VECTOR *)(b + p * ldb + j * LANES);
+                    sum[i][j] += row[i][p] * *(const VECTOR *)(packed + p * STRIP + j * LANES);
+
+        if (top + TILE_ROWS <= m && columns == width * LANES) {
+            for (int i = 0; i < TILE_ROWS; i++)
+                for (int j = 0; j < width; j++) {
+                    VECTOR *out = (VECTOR *)(c + (top + i) * ldc + j * LANES);
+                    if (add)
+                        sum[i][j] += *out;
+                    *out = sum[i][j];
+                }
+            continue;
+        }
+        REAL tile[TILE_ROWS][STRIP];
         for (int i = 0; i < TILE_ROWS; i++)
             for (int j = 0; j < width; j++)
-                *(VECTOR *)(c + row[i] * ldc + j * LANES) = sum[i][j];
+                *(VECTOR *)(tile[i] + j * LANES) = sum[i][j];
+        for (int i = 0; i < TILE_ROWS && top + i < m; i++) {
+            REAL *out = c + (top + i) * ldc;
+            for (ptrdiff_t j = 0; j < columns; j++)
+                out[j] = add ? out[j] + tile[i][j] : tile[i][j];
+        }
     }
 }
 
@@ -55,21 +76,35 @@ static void TYPED(row_)(ptrdiff_t n, ptrdiff_t k, const REAL *a, const REAL *res
 static void TYPED(multiply_)(ptrdiff_t m, ptrdiff_t n, ptrdiff_t k, const REAL *a, ptrdiff_t lda,
                              const REAL *b, ptrdiff_t ldb, REAL *c, ptrdiff_t ldc)
 {
-    ptrdiff_t left = 0;
-    if (m == 1 || n < LANES) {
-        for (ptrdiff_t i = 0; i < m; i++)
-            TYPED(row_)(n, k, a + i * lda, b, ldb, c + i * ldc);
+    _Alignas(64) REAL packed[PACKED_ROWS * STRIP];
+    if (m == 1) {
+        TYPED(row_)(n, k, a, b, ldb, c);
         return;
     }
-    for (; left + TILE_VECTORS * LANES <= n; left += TILE_VECTORS * LANES)
-        TYPED(strip_)(TILE_VECTORS, m, k, a, lda, b + left, ldb, c + left, ldc);
-    for (; left < n; left += LANES) {
-        if (left + LANES > n)
-            left = n - LANES; /* The last strip overlaps the one before. */
-        TYPED(strip_)(1, m, k, a, lda, b + left, ldb, c + left, ldc);
+    for (ptrdiff_t left = 0; left < n; left += STRIP) {
+        ptrdiff_t columns = n - left < STRIP ? n - left : STRIP;
+        for (ptrdiff_t done = 0; done < k; done += PACKED_ROWS) {
+            ptrdiff_t depth = k - done < PACKED_ROWS ? k - done : PACKED_ROWS;
+            if (columns < STRIP)
+                memset(packed, 0, depth * STRIP * sizeof(REAL));
+            for (ptrdiff_t p = 0; p < depth; p++) {
+                const REAL *from = b + (done + p) * ldb + left;
+                if (columns == STRIP) /* A constant length makes this a few vector moves. */
+                    memcpy(packed + p * STRIP, from, STRIP * sizeof(REAL));
+                else
+                    memcpy(packed + p * STRIP, from, columns * sizeof(REAL));
+            }
+            if (columns <= STRIP / 2)
+                TYPED(strip_)(TILE_VECTORS / 2, done > 0, m, columns, depth, a + done, lda, packed,
+                              c + left, ldc);
+            else
+                TYPED(strip_)(TILE_VECTORS, done > 0, m, columns, depth, a + done, lda, packed,
+                              c + left, ldc);
+        }
     }
 }
 
+#undef STRIP
 #undef LANES
 #undef VECTOR
 #undef TYPED

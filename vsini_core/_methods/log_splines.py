@@ -12,16 +12,16 @@ import numpy as np
 
 from .._cache import cached
 from .._native import likelihood, linalg
-from .._types import Floats
+from .._types import Floats, Singles
 
 # The root mean square of the spline over the stars, in e-folds. Each is equally likely a priori.
 _ROUGHNESS = 0.03 * 2.0 ** np.arange(13)
-_HOPELESS = 7.0  # A fall in log evidence that ends the scan to rougher fits.
+_HOPELESS = 6.0  # The scan to rougher fits ends this far below the best log evidence, and falling.
 _SLOPE_SCALE, _CURVATURE_SCALE = 2.0, 0.7  # Priors, per standard deviation of the coordinate.
 _POWER_MEAN, _POWER_SCALE = 1.0, 1.0
 _LOG_SOFTENING = 0.15  # Of the typical speed.
 _FIXED_TERMS = 3
-_BAND_TILT = 0.4
+_BAND_TILT = 0.3
 
 
 class Fit(NamedTuple):
@@ -31,7 +31,7 @@ class Fit(NamedTuple):
     log_evidence: float
     converged: bool
     masses: Floats
-    spread: Floats
+    spread: Singles
 
 
 class Mixture:
@@ -72,10 +72,11 @@ def _scan(
     offset = _POWER_MEAN * power + np.log(np.diff(edges))
     softening = _LOG_SOFTENING * typical
     logarithmic = np.log1p(speeds / softening) / np.log1p(top / softening)
+    best = -np.inf
     for coordinate in (logarithmic, speeds / top, (speeds / top) ** 3):
         basis = np.column_stack([_POWER_SCALE * power, *_shapes(coordinate, pilot, size)])
         posterior = likelihood.Posterior(chances, weights, np.ascontiguousarray(basis), offset)
-        precision, best = np.ones(size), -np.inf
+        precision, previous = np.ones(size), -np.inf
         for roughness in _ROUGHNESS:
             precision[_FIXED_TERMS:] = roughness**-2
             fit = Fit(roughness, *posterior.fit(precision))
@@ -83,8 +84,9 @@ def _scan(
                 break
             yield fit
             best = max(best, fit.log_evidence)
-            if fit.log_evidence < best - _HOPELESS:
+            if fit.log_evidence < min(best - _HOPELESS, previous - 1):
                 break
+            previous = fit.log_evidence
 
 
 def _shapes(coordinate: Floats, pilot: Floats, size: int) -> tuple[Floats, Floats, Floats]:

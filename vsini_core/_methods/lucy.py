@@ -9,7 +9,7 @@ from .. import _bands, _checks
 from .._cache import cached
 from .._inclination import InclinationLaw
 from .._kernel import transition_matrix
-from .._native import bootstrap, linalg, lucy
+from .._native import linalg, lucy
 from .._native.tails import Tails
 from .._regularization import Choice
 from .._sample import Sample
@@ -69,7 +69,9 @@ class Lucy(Method):
             def add_panel(tails: Tails, panel: int, width: int) -> None:
                 changes = resampler.draw(key, panel, width, no_mass).T.astype(float, order="C")
                 observed = smoothed.density + linalg.multiply(changes, node_kernels)
-                tails.add(bootstrap.describe_panel(solve(observed), middles))
+                solved = solve(observed)
+                masses = (solved.T / (solved.sum(axis=1) + 1e-300)).astype(np.float32, order="C")
+                tails.add_masses(masses, masses, middles)
 
             return options.percentiles(add_panel, grid.cells)
 

@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from .. import _bands
-from .._native import bootstrap
+from .._native import bootstrap, linalg
 from .._native.tails import Tails
 from .._regularization import Choice
 from .._sample import Sample
 from .._smoothing import Smoothed
 from .._types import Floats
 from .base import Estimate, Options
+
+_BAND_POINTS = 5  # To a bandwidth.
 
 
 def smooth(sample: Sample, options: Options) -> Smoothed:
@@ -51,13 +56,35 @@ def linear_bounds(
 
     def bounds() -> Floats:
         resampler, kernels = _bands.resampler_of(smoothed)
-        rows, node_mass = bootstrap.band_rows(solve(kernels), raw_pdf)
-        key = _bands.stream_key(options.seed)
+        chosen = _chosen_cells(smoothed, options.kde.exact)
+        rows, node_mass = bootstrap.band_rows(solve(kernels), raw_pdf, chosen)
+        key, cells = _bands.stream_key(options.seed), len(raw_pdf)
+        middles = np.arange(0.5, cells) / cells
 
         def add_panel(tails: Tails, panel: int, width: int) -> None:
-            tails.add_product(rows, resampler.draw(key, panel, width, node_mass))
+            changes = resampler.draw(key, panel, width, node_mass)
+            if len(chosen) < cells:
+                tails.add(linalg.multiply(rows, changes))
+            else:  # With every cell at hand, running sums give the CDF for less than a product.
+                masses = linalg.multiply(rows[:cells], changes)
+                tails.add_masses(masses, masses, middles)
 
-        shifts = options.percentiles(add_panel, smoothed.grid.cells)
+        shifts = options.percentiles(add_panel, len(chosen))
+        if len(chosen) < cells:
+            known = np.concatenate([chosen, cells + chosen, [2 * cells]])
+            shifts = np.array([np.interp(np.arange(2 * cells + 1), known, side) for side in shifts])
         return shifts + bootstrap.describe(raw_pdf)
 
     return bounds
+
+
+def _chosen_cells(smoothed: Smoothed, exact: bool) -> NDArray[np.intp]:
+    """Where the percentiles are taken; the band's distance from the estimate is smooth between.
+
+    That distance varies on the scale of the bandwidth, except at the two ends of the grid.
+    """
+    cells, step = smoothed.grid
+    stride = 1 if exact else int(min(smoothed.bandwidth / (_BAND_POINTS * step), cells)) or 1
+    chosen = np.zeros(cells, dtype=bool)
+    chosen[::stride] = chosen[: 2 * stride] = chosen[-2 * stride :] = True
+    return np.flatnonzero(chosen)

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .._types import Floats
+from .._types import Floats, Singles
 
 TABLE_SIZE: int
 NODES_BELOW: int
@@ -13,14 +13,12 @@ class Resampler:
         places: Floats,
         spread: Floats,
         counts: Floats | None = None,
-        tables: NDArray[np.float32] | None = None,
+        tables: Singles | None = None,
     ) -> None: ...
-    def draw(
-        self, key: int, panel: int, width: int, node_mass: NDArray[np.float32]
-    ) -> NDArray[np.float32]: ...
+    def draw(self, key: int, panel: int, width: int, node_mass: Singles) -> Singles: ...
 
 def band_rows(
-    response: Floats, estimate: Floats
-) -> tuple[NDArray[np.float32], NDArray[np.float32]]: ...
-def describe_panel(masses: Floats, middles: Floats) -> NDArray[np.float32]: ...
+    response: Floats, estimate: Floats, chosen: NDArray[np.intp]
+) -> tuple[Singles, Singles]: ...
 def describe(estimate: Floats) -> Floats: ...
+def variates(key: int, panel: int, rows: int, width: int, table: Singles) -> Singles: ...

@@ -1,7 +1,15 @@
-from .._types import Floats
+from .._types import Floats, Singles
 
 class Posterior:
     def __init__(self, chance: Floats, weights: Floats, basis: Floats, offset: Floats) -> None: ...
-    def fit(self, precision: Floats) -> tuple[float, bool, Floats, Floats]: ...
+    def fit(self, precision: Floats) -> tuple[float, bool, Floats, Singles]: ...
 
-def draw_masses(normal: Floats, spread: Floats, mode: Floats, masses: Floats) -> None: ...
+def draw_masses(
+    spread: Singles,
+    mode: Floats,
+    normal: Singles,
+    first: int,
+    end: int,
+    masses: Singles,
+    linear: Singles,
+) -> None: ...

@@ -1,6 +1,11 @@
+from libc.stdint cimport uint8_t, uint32_t
+
+
 cdef extern from "vector/loops.h" nogil:
     enum:
         KEEP_SLACK
+        MAX_DRAWN_STARS
+        SEED_WORDS
 
     ctypedef struct Loops:
         const char *name
@@ -16,10 +21,22 @@ cdef extern from "vector/loops.h" nogil:
         void (*add_gaussian)(
             double *out, int n, double first, double step, double scale
         ) noexcept nogil
+        void (*draw_with_replacement)(
+            const uint32_t *seeds, int stars, int width, uint8_t *drawn
+        ) noexcept nogil
         int (*count_above)(const float *x, int n, float threshold) noexcept nogil
         int (*keep_above)(
             const float *x, int n, float sign, float threshold, float *out
         ) noexcept nogil
+        void (*summarize)(const double *x, int n, double *out) noexcept nogil
+        int (*find_within)(
+            const double *x, int n, double low, double high, int *index, int *below
+        ) noexcept nogil
+        void (*add_to_bins)(
+            const double *x, const double *weights, int n, double start, double scale, int bins,
+            double *sums,
+        ) noexcept nogil
 
 
 cdef const Loops *loops() noexcept nogil
+cdef object aligned_matrix(Py_ssize_t rows, Py_ssize_t columns, dtype)

@@ -1,0 +1,91 @@
+/* The passes over every star of a large sample. Included by loops.c. */
+
+static void summarize(const double *x, int n, double *out)
+{
+    double low[WAYS], high[WAYS], first[WAYS] = {0}, second[WAYS] = {0}, origin = x[0];
+    for (int k = 0; k < WAYS; k++)
+        low[k] = high[k] = origin;
+    for (int j = 0; j < n; j += WAYS)
+        for (int k = 0, ways = n - j < WAYS ? n - j : WAYS; k < ways; k++) {
+            double value = x[j + k];
+            low[k] = value < low[k] ? value : low[k];
+            high[k] = value > high[k] ? value : high[k];
+            first[k] += value - origin;
+            second[k] += (value - origin) * (value - origin);
+        }
+    for (int k = 1; k < WAYS; k++) {
+        low[0] = low[k] < low[0] ? low[k] : low[0];
+        high[0] = high[k] > high[0] ? high[k] : high[0];
+        first[0] += first[k];
+        second[0] += second[k];
+    }
+    out[0] = low[0], out[1] = high[0], out[2] = first[0], out[3] = second[0];
+}
+
+static int find_within(const double *x, int n, double low, double high, int *index, int *below)
+{
+    int count = 0, less = 0, j = 0;
+#ifdef __AVX2__
+    const __m256d floor = _mm256_set1_pd(low), ceiling = _mm256_set1_pd(high);
+    for (; j + 64 <= n; j += 64) {
+        uint64_t under = 0, up_to = 0;
+        for (int k = 0; k < 64; k += 4) {
+            __m256d value = _mm256_loadu_pd(x + j + k);
+            under |= (uint64_t)_mm256_movemask_pd(_mm256_cmp_pd(value, floor, _CMP_LT_OQ)) << k;
+            up_to |= (uint64_t)_mm256_movemask_pd(_mm256_cmp_pd(value, ceiling, _CMP_LE_OQ)) << k;
+        }
+        less += __builtin_popcountll(under);
+        for (uint64_t within = up_to & ~under; within; within &= within - 1)
+            index[count++] = j + __builtin_ctzll(within);
+    }
+#endif
+    for (; j < n; j++) {
+        less += x[j] < low;
+        if ((x[j] >= low) & (x[j] <= high))
+            index[count++] = j;
+    }
+    *below = less;
+    return count;
+}
+
+#define BIN_BLOCK 256
+
+/* sums += w (1, d, d^2, w) */
+ALWAYS_INLINE void add_star(double *sums, double d, double w)
+{
+#ifdef __AVX2__
+    __m256d one = _mm256_set1_pd(1), place = _mm256_set1_pd(d), weight = _mm256_set1_pd(w);
+    __m256d first = _mm256_blend_pd(_mm256_blend_pd(one, weight, 8), place, 6);
+    __m256d second = _mm256_blend_pd(weight, weight * place, 4);
+    _mm256_storeu_pd(sums, _mm256_fmadd_pd(first, second, _mm256_loadu_pd(sums)));
+#else
+    sums[0] += w;
+    sums[1] += w * d;
+    sums[2] += w * d * d;
+    sums[3] += w * w;
+#endif
+}
+
+static void add_to_bins(const double *x, const double *weights, int n, double start, double scale,
+                        int bins, double *sums)
+{
+    const double last = bins - 1;
+    double rest[BIN_BLOCK];
+    int bin[BIN_BLOCK];
+    for (int done = 0; done < n; done += BIN_BLOCK) {
+        int count = n - done < BIN_BLOCK ? n - done : BIN_BLOCK;
+        for (int j = 0; j < count; j++) { /* Apart from the scatter below, this vectorizes. */
+            double place = (x[done + j] - start) * scale;
+            place = place > 0 ? place : 0;
+            place = place < last ? place : last;
+            bin[j] = 4 * (int)place;
+            rest[j] = place - (int)place;
+        }
+        if (weights)
+            for (int j = 0; j < count; j++)
+                add_star(sums + bin[j], rest[j], weights[done + j]);
+        else
+            for (int j = 0; j < count; j++)
+                add_star(sums + bin[j], rest[j], 1);
+    }
+}
