@@ -27,7 +27,7 @@ cdef inline uint64_t scramble(uint64_t z) noexcept nogil:
 
 
 cdef inline uint64_t stream_of(uint64_t key, uint64_t panel) noexcept nogil:
-    return scramble(key + scramble(panel + 1))
+    return scramble(scramble(key) + scramble(panel + 1))
 
 
 cdef inline uint64_t next_word(uint64_t *state) noexcept nogil:

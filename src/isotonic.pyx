@@ -15,26 +15,25 @@ def proper_density(const double[::1] raw, double step):
     cdef double[::1] pdf = pdf_array, cdf = cdf_array, level = np.empty(cells)
     cdef Py_ssize_t[::1] first = np.empty(cells, dtype=np.intp)
     cdef double total = 0, negative = 0, running = 0, value, previous = 0
-    with nogil:
-        for j in range(cells):
-            total += raw[j]
-            negative -= min(raw[j], 0)
-        for j in range(cells - 1):
-            running += raw[j]
-            value, k = running / total, j
-            while blocks and level[blocks - 1] > value:
-                blocks -= 1
-                value = level[blocks] * (k - first[blocks]) + value * (j + 1 - k)
-                k = first[blocks]
-                value /= j + 1 - k
-            level[blocks], first[blocks] = value, k
-            blocks += 1
-        level[blocks], first[blocks] = 1, cells - 1
-        for k in range(blocks + 1):
-            value = min(max(level[k], 0), 1)
-            pdf[first[k]] = (value - previous) / step
-            cdf[first[k]] = (value + previous) / 2
-            for j in range(first[k] + 1, first[k + 1] if k < blocks else cells):
-                cdf[j] = value
-            previous = value
+    for j in range(cells):
+        total += raw[j]
+        negative -= min(raw[j], 0)
+    for j in range(cells - 1):
+        running += raw[j]
+        value, k = running / total, j
+        while blocks and level[blocks - 1] > value:
+            blocks -= 1
+            value = level[blocks] * (k - first[blocks]) + value * (j + 1 - k)
+            k = first[blocks]
+            value /= j + 1 - k
+        level[blocks], first[blocks] = value, k
+        blocks += 1
+    level[blocks], first[blocks] = 1, cells - 1
+    for k in range(blocks + 1):
+        value = min(max(level[k], 0), 1)
+        pdf[first[k]] = (value - previous) / step
+        cdf[first[k]] = (value + previous) / 2
+        for j in range(first[k] + 1, first[k + 1] if k < blocks else cells):
+            cdf[j] = value
+        previous = value
     return pdf_array, cdf_array, total * step, negative * step

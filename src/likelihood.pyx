@@ -14,7 +14,7 @@ from libc.math cimport INFINITY, exp, fabsf, log, sqrt
 from libc.string cimport memcpy
 
 from vsini_core._native.linalg cimport cholesky, cholesky_solve, invert_factor
-from vsini_core._native.simd cimport loops
+from vsini_core._native.simd cimport aligned_matrix, loops
 
 cdef enum:
     MAX_STEPS = 100
@@ -24,7 +24,7 @@ cdef double tolerance = 5e-3  # Twice the gain in log posterior that one more st
 
 
 cdef class Posterior:
-    """One basis and one set of data rows. Each `fit` starts from the mode of the one before."""
+    """One basis and one set of data rows. Each fit starts from the mode of the one before."""
 
     cdef const double[:, ::1] chance, chance_t, basis, basis_t
     cdef const double[::1] weights, offset
@@ -168,27 +168,54 @@ cdef class Posterior:
             if promise < tolerance or steps > MAX_STEPS or not self.advance(precision):
                 return promise
 
-    def fit(self, const double[::1] precision):
-        """Return Laplace's log evidence, whether the mode was reached, its masses, and `spread`.
-
-        For standard normal z, spread @ z is a draw of the change in log mass.
-        """
-        spread_array = np.zeros((self.cells, self.size))
-        cdef double[:, ::1] spread = spread_array
-        cdef double evidence = -INFINITY, promise
+    cdef double laplace(self, const double *precision, float *spread) noexcept nogil:
+        """Return the log evidence at the mode just found, and set `spread`."""
+        cdef double evidence = self.value - self.penalty(&self.theta[0], precision)
+        cdef double *product = &self.scaled[0, 0]
         cdef int k
+        for k in range(self.size):
+            evidence += log(sqrt(precision[k]) / self.hessian[k, k])
+        invert_factor(&self.hessian[0, 0], self.size)
+        loops().multiply_double(
+            self.cells, self.size, self.size, &self.stacked[self.rows, 0], self.size,
+            &self.hessian[0, 0], self.size, product, self.size,
+        )
+        for k in range(self.cells * self.size):
+            spread[k] = product[k]
+        return evidence
+
+    def scan(self, const double[:, ::1] precisions, double best, double hopeless):
+        """Fit each prior in turn, until the evidence is falling and `hopeless` below the best.
+
+        Returns, for each fit, Laplace's log evidence, whether the mode was reached, its masses, and
+        a matrix that turns a standard normal vector into a draw of the change in log mass.
+        """
+        cdef Py_ssize_t count = precisions.shape[0], done = 0
+        outputs = (
+            np.empty(count),
+            np.empty(count, dtype=bool),
+            np.empty((count, self.cells)),
+            np.empty((count, self.cells, self.size), dtype=np.float32),
+        )
+        cdef double[::1] evidence = outputs[0]
+        cdef unsigned char[::1] converged = outputs[1].view(np.uint8)
+        cdef double[:, ::1] masses = outputs[2]
+        cdef float[:, :, ::1] spread = outputs[3]
+        cdef double promise, previous = -INFINITY, current
         with nogil:
-            promise = self.climb(&precision[0])
-            if promise < INFINITY:
-                evidence = self.value - self.penalty(&self.theta[0], &precision[0])
-                for k in range(self.size):
-                    evidence += log(sqrt(precision[k]) / self.hessian[k, k])
-                invert_factor(&self.hessian[0, 0], self.size)
-                loops().multiply_double(
-                    self.cells, self.size, self.size, &self.stacked[self.rows, 0], self.size,
-                    &self.hessian[0, 0], self.size, &spread[0, 0], self.size,
-                )
-        return evidence, promise < tolerance, np.array(self.mass), spread_array.astype(np.float32)
+            while done < count:
+                promise = self.climb(&precisions[done, 0])
+                if not promise < INFINITY:
+                    break
+                evidence[done] = current = self.laplace(&precisions[done, 0], &spread[done, 0, 0])
+                converged[done] = promise < tolerance
+                memcpy(&masses[done, 0], &self.mass[0], self.cells * sizeof(double))
+                done += 1
+                best = max(best, current)
+                if current < min(best - hopeless, previous - 1):
+                    break
+                previous = current
+        return tuple([output[:done] for output in outputs])
 
 
 cdef inline void row_times(
@@ -199,34 +226,44 @@ cdef inline void row_times(
 
 
 def draw_masses(
-    const float[:, ::1] spread, const double[::1] mode, const float[:, ::1] normal,
-    Py_ssize_t first, Py_ssize_t end, float[:, ::1] masses, float[:, ::1] linear,
+    const float[:, :, ::1] spreads, const double[:, ::1] modes, const Py_ssize_t[::1] cuts,
+    const float[:, ::1] normal,
 ):
-    """Turn the columns from `first` to `end` of standard normal numbers into cell masses.
+    """Turn columns of standard normal numbers into columns of cell masses, in two ways.
 
-    A change d in log mass multiplies `masses` by (1 + d / 4)^4, not exp(d), in the manner of Wilson
-    and Hilferty: where stars are few, the log density can fall freely but not rise, and a Gaussian
-    in it would draw spikes. It multiplies `linear` by 1 + d. The data constrain sums of masses, and
-    only the linear form keeps such sums unbiased where single cells are uncertain.
+    Fit m takes the columns from cuts[m] to cuts[m + 1]. A change d in log mass multiplies the first
+    result by (1 + d / 4)^4, not exp(d), in the manner of Wilson and Hilferty: where stars are few,
+    the log density can fall freely but not rise, and a Gaussian in it would draw spikes. It
+    multiplies the second by 1 + d. The data constrain sums of masses, and only this linear form
+    keeps such sums unbiased where single cells are uncertain.
     """
-    cdef Py_ssize_t cells = masses.shape[0], width = masses.shape[1], size = spread.shape[1], r, j
+    cdef Py_ssize_t cells = modes.shape[1], size = normal.shape[0], width = normal.shape[1]
+    cdef Py_ssize_t fit, first, end, r, j
+    both = aligned_matrix(2 * cells, width, np.dtype(np.float32))
+    cdef float[:, ::1] masses = both[:cells], linear = both[cells:]
     cdef float[::1] scale = np.full(width, 1e-30, dtype=np.float32)
     cdef float level, root, quarter = 0.25, half = 0.5, one = 1
     with nogil:
-        loops().multiply_float(
-            cells, end - first, size, &spread[0, 0], size, &normal[0, first], width,
-            &masses[0, first], width,
-        )
+        for fit in range(modes.shape[0]):
+            first, end = cuts[fit], cuts[fit + 1]
+            if first == end:
+                continue
+            loops().multiply_float(
+                cells, end - first, size, &spreads[fit, 0, 0], size, &normal[0, first], width,
+                &masses[0, first], width,
+            )
+            for j in range(cells):
+                level = modes[fit, j] if modes[fit, j] > 1e-20 else 0  # Subnormals are slow.
+                for r in range(first, end):
+                    linear[j, r] = level * (one + masses[j, r])
+                    root = one + quarter * masses[j, r]
+                    root = half * (root + fabsf(root))
+                    masses[j, r] = level * (root * root) * (root * root)
         for j in range(cells):
-            level = mode[j] if mode[j] > 1e-20 else 0  # Subnormals are slow.
-            for r in range(first, end):
-                linear[j, r] = level * (one + masses[j, r])
-                root = one + quarter * masses[j, r]
-                root = half * (root + fabsf(root))
-                masses[j, r] = level * (root * root) * (root * root)
-            loops().add_scaled(&scale[first], &masses[j, first], end - first, 1)
-        for r in range(first, end):
+            loops().add_scaled(&scale[0], &masses[j, 0], width, 1)
+        for r in range(width):
             scale[r] = one / scale[r]
         for j in range(cells):
-            for r in range(first, end):
+            for r in range(width):
                 masses[j, r] *= scale[r]
+    return both[:cells], both[cells:]

@@ -61,7 +61,8 @@ def percentiles(
 
 
 def stream_key(seed: int) -> int:
-    return int(np.random.SeedSequence(seed).generate_state(1, np.uint64)[0])
+    """Fold a seed to 64 bits; the kernels scramble it."""
+    return (seed ^ (seed >> 64) * 0x9E3779B97F4A7C15) % 2**64
 
 
 def resampler_of(smoothed: Smoothed) -> tuple[bootstrap.Resampler, Floats]:

@@ -161,10 +161,10 @@ def solve(
     rule = as_rule(regularization)
     level = None if noise is None else _checks.positive(noise, "noise")
     problem = _problem(projected_pdf, order, prior, inclination)
-    value, trouble = problem.choose(rule, level)
+    (value, trouble), raw_pdf = problem.solve(rule, level)
     if trouble:
         warnings.warn(trouble, VsiniWarning, stacklevel=2)
-    return Solution(problem.solution(problem.gains(value)) + problem.prior, value, not trouble)
+    return Solution(raw_pdf, value, not trouble)
 
 
 def regularization_curves(

@@ -21,7 +21,8 @@ from ._simulation import Survey
 from ._types import Floats, VsiniWarning
 
 MAX_REPLICATIONS = 1_000_000
-_BLOCK = 10  # Replications summed together. Fixed, so that no sum depends on the executor.
+# Replications are drawn and summed in blocks, whose size must not depend on the executor.
+_BLOCK, _BLOCK_STARS = 25, 100_000
 _CELLS = 200
 _BODY = 0.05  # Coverage is counted where the truth exceeds this share of its peak.
 
@@ -81,8 +82,8 @@ class _Experiment(NamedTuple):
         errors = self.survey.errors if "errors" in self.plan.method._honors else None
         if errors is not None and self.survey.error_law == "uniform":
             errors = errors / math.sqrt(3)
-        for _ in block:
-            result = try_fit(self.plan, Reports(self.survey.observe(rng)[0], errors))
+        for vsini in self.survey.observe(rng, len(block))[0]:
+            result = try_fit(self.plan, Reports(vsini, errors))
             if isinstance(result, Failure):
                 totals.failures.append(result.reason)
                 continue
@@ -149,7 +150,8 @@ def monte_carlo(
         raise ValueError("the true density is zero on the whole grid; check v_max")
     experiment = _Experiment(survey, plan, velocity, truth, _checks.flag(raw, "raw"))
 
-    blocks = [range(first, min(first + _BLOCK, count)) for first in range(0, count, _BLOCK)]
+    size = max(min(_BLOCK, _BLOCK_STARS // survey.n), 1)
+    blocks = [range(first, min(first + size, count)) for first in range(0, count, size)]
     costs = [len(block) * plan.seconds(4 * survey.n) for block in blocks]
     chunks = [blocks[part] for part in split_by_cost(costs, remote=executor is not None)]
     totals = map_chunks(

@@ -102,8 +102,25 @@ class Spectrum:
     """Data in the basis of a factorization, where every criterion is cheap."""
 
     def __init__(self, factors: Factors, order: int, data: Floats) -> None:
-        self.factors, self.order = factors, order
-        self.components = factors.components(data[None])[0]
+        self.factors, self.order, self._data = factors, order, data
+        self._components: Floats | None = None
+
+    @property
+    def components(self) -> Floats:
+        if self._components is None:
+            self._components = self.factors.components(self._data[None])[0]
+        return self._components
+
+    def solve(self, rule: Rule, noise: float | None) -> tuple[Choice, Floats]:
+        """Choose lambda, and return Tikhonov's solution for it."""
+        if self.order == 0 and isinstance(rule, Iterative):
+            left, singular, _, basis = self.factors
+            settings = rule.start, rule.factor, rule.tolerance, LOWEST_LAMBDA
+            value, solution = tikhonov.solve_iteratively(left, singular, basis, self._data, *settings)
+            if value:
+                return Choice(value), solution
+        choice = self._choose(rule, noise)
+        return choice, self.solution(self.gains(choice.value))
 
     def gains(self, value: float) -> Floats:
         return tikhonov.gains(self.factors.singular, self.factors.penalty, value)
@@ -134,7 +151,7 @@ class Spectrum:
         solution = np.linalg.norm(singular * penalty * self.components / denominators, axis=1)
         return residual, solution, (residual / removed.sum(axis=1)) ** 2
 
-    def choose(self, rule: Rule, noise: float | None) -> Choice:
+    def _choose(self, rule: Rule, noise: float | None) -> Choice:
         if isinstance(rule, Iterative):
             return self._iterate(rule)
         if not isinstance(rule, str):
@@ -153,18 +170,8 @@ class Spectrum:
         return Choice(math.exp(np.interp(math.log(noise), np.log(residual), np.log(values))))
 
     def _iterate(self, rule: Iterative) -> Choice:
-        if self.order == 0:
-            value = tikhonov.settle(
-                self.factors.singular,
-                self.components,
-                rule.start,
-                rule.factor,
-                rule.tolerance,
-                LOWEST_LAMBDA,
-            )
-        else:
-            value = self._iterate_stepwise(rule)
-        if value:
+        # For L = I, `solve` has already tried the compiled loop.
+        if self.order and (value := self._iterate_stepwise(rule)):
             return Choice(value)
         values = np.geomspace(LOWEST_LAMBDA, rule.start, _SCAN_POINTS)
         value = float(values[self.phi(values, rule.factor).argmin()])

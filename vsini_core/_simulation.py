@@ -94,14 +94,15 @@ class Survey:
         if self.errors is not None and not ((self.errors >= 0) & (self.errors < 1e30)).all():
             raise ValueError("errors must be finite and not negative")
 
-    def observe(self, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
-        """Return v sin i, v and sin i."""
-        speeds = self.population.draw(self.n, rng)
-        sines = self.law._sine_quantile(rng.random(self.n))
+    def observe(self, rng: np.random.Generator, samples: int) -> tuple[Floats, Floats, Floats]:
+        """Return v sin i, v and sin i, with a row for each sample."""
+        shape = samples, self.n
+        speeds = self.population.draw(samples * self.n, rng).reshape(shape)
+        sines = self.law._sine_quantile(rng.random(shape))
         vsini = speeds * sines
         if self.errors is not None:
             gaussian = self.error_law == "gaussian"
-            noise = rng.standard_normal(self.n) if gaussian else rng.uniform(-1, 1, self.n)
+            noise = rng.standard_normal(shape) if gaussian else rng.uniform(-1, 1, shape)
             vsini += self.errors * noise
         return vsini, speeds, sines
 
@@ -139,5 +140,5 @@ def simulate(
         The measured values and the truth behind them.
     """
     survey = Survey(distribution, n, inclination, errors, error_law)
-    vsini, speeds, sines = survey.observe(np.random.default_rng(rng))
+    (vsini,), (speeds,), (sines,) = survey.observe(np.random.default_rng(rng), 1)
     return Simulation(vsini, speeds, np.degrees(np.arcsin(sines)))

@@ -119,18 +119,14 @@ def _integral(edges: Floats, masses: Floats, speeds: Floats) -> Floats:
 def _posterior_shifts(mixture: Mixture, edges: Floats, options: Options) -> Floats:
     """Percentiles of the posterior less the estimate, on the model's cells; the mean in km/s."""
     middles, masses = (edges[1:] + edges[:-1]) / 2, mixture.masses
-    key, size = _bands.stream_key(options.seed), mixture.fits[0].spread.shape[1]
+    key, size = _bands.stream_key(options.seed), mixture.spreads.shape[-1]
     # Each fit gets its share of the draws, as one run of them.
     starts = np.round(np.append(0, np.cumsum(mixture.band_weights)) * options.n_resamples)
 
     def add_panel(tails: Tails, panel: int, width: int) -> None:
         normal = _bands.normal_variates(key, panel, size, width)
-        draws, linear = np.empty((2, len(masses), width), dtype=np.float32)
-        cuts = np.clip(starts - panel * _bands.PANEL, 0, width).astype(int).tolist()
-        for fit, first, end in zip(mixture.fits, cuts, cuts[1:], strict=False):
-            if end > first:
-                likelihood.draw_masses(fit.spread, fit.masses, normal, first, end, draws, linear)
-        tails.add_masses(draws, linear, middles)
+        cuts = np.clip(starts - panel * _bands.PANEL, 0, width).astype(np.intp)
+        tails.add_masses(*likelihood.draw_masses(mixture.spreads, mixture.modes, cuts, normal), middles)
 
     estimate = np.concatenate([masses, np.cumsum(masses) - masses / 2, [(masses * middles).sum()]])
     return options.percentiles(add_panel, len(masses)) - estimate

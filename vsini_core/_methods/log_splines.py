@@ -6,13 +6,13 @@ the logarithmic coordinate, a normal or a Maxwellian in v itself, and a steep ed
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._cache import cached
 from .._native import likelihood, linalg
-from .._types import Floats, Singles
+from .._types import Floats
 
 # The root mean square of the spline over the stars, in e-folds. Each is equally likely a priori.
 _ROUGHNESS = 0.03 * 2.0 ** np.arange(13)
@@ -24,45 +24,33 @@ _FIXED_TERMS = 3
 _BAND_TILT = 0.3
 
 
-class Fit(NamedTuple):
-    """The Laplace approximation for one coordinate and roughness."""
-
-    roughness: float
-    log_evidence: float
-    converged: bool
-    masses: Floats
-    spread: Singles
-
-
 class Mixture:
-    """The fits, with their posterior weights."""
+    """A Laplace approximation for each coordinate and roughness, with its posterior weight."""
 
     def __init__(
         self, chances: Floats, weights: Floats, edges: Floats, typical: float, size: int
     ) -> None:
-        self.fits = list(_scan(chances, weights, edges, typical, size))
-        if not self.fits:
+        scans = zip(*_scan(chances, weights, edges, typical, size), strict=True)
+        roughness, evidence, converged, self.modes, self.spreads = map(np.concatenate, scans)
+        if not len(evidence):
             raise ValueError("the likelihood could not be maximized; check the errors and limits")
-        roughness = np.array([fit.roughness for fit in self.fits])
-        evidence = np.array([fit.log_evidence for fit in self.fits])
-        self.weights = np.exp(evidence - evidence.max())
-        self.weights /= self.weights.sum()
-        self.masses = linalg.multiply(
-            self.weights[None], np.array([fit.masses for fit in self.fits])
-        )[0]
-        self.roughness = float(np.exp((self.weights * np.log(roughness)).sum()))
-        self.converged = bool(self.weights[[fit.converged for fit in self.fits]].sum() > 0.95)
+        shares = np.exp(evidence - evidence.max())
+        shares /= shares.sum()
+        self.masses = (shares[:, None] * self.modes).sum(axis=0)
+        self.roughness = float(np.exp((shares * np.log(roughness)).sum()))
+        self.converged = bool(shares[converged].sum() > 0.95)
 
         # The best fit smooths away what the data cannot show, and its own posterior leaves that
         # bias out. So the bands undersmooth: they draw from the next rougher fits.
         rougher = np.arange(len(roughness)) + np.append(np.diff(roughness) > 0, False)
-        tilted = np.bincount(rougher, self.weights * roughness**_BAND_TILT, len(rougher))
+        tilted = np.bincount(rougher, shares * roughness**_BAND_TILT, len(rougher))
         self.band_weights = tilted / tilted.sum()
 
 
 def _scan(
     chances: Floats, weights: Floats, edges: Floats, typical: float, size: int
-) -> Iterator[Fit]:
+) -> Iterator[tuple[Any, ...]]:
+    """For each coordinate, the roughnesses tried and what `Posterior.scan` found for them."""
     speeds, top = (edges[1:] + edges[:-1]) / 2, edges[-1]
     pilot = np.full(len(speeds), 1 / len(speeds))
     for _ in range(4):  # A few of Lucy's steps find where the stars are.
@@ -72,21 +60,14 @@ def _scan(
     offset = _POWER_MEAN * power + np.log(np.diff(edges))
     softening = _LOG_SOFTENING * typical
     logarithmic = np.log1p(speeds / softening) / np.log1p(top / softening)
+    precisions = np.where(np.arange(size) < _FIXED_TERMS, 1, _ROUGHNESS[:, None] ** -2)
     best = -np.inf
     for coordinate in (logarithmic, speeds / top, (speeds / top) ** 3):
         basis = np.column_stack([_POWER_SCALE * power, *_shapes(coordinate, pilot, size)])
         posterior = likelihood.Posterior(chances, weights, np.ascontiguousarray(basis), offset)
-        precision, previous = np.ones(size), -np.inf
-        for roughness in _ROUGHNESS:
-            precision[_FIXED_TERMS:] = roughness**-2
-            fit = Fit(roughness, *posterior.fit(precision))
-            if not np.isfinite(fit.log_evidence):
-                break
-            yield fit
-            best = max(best, fit.log_evidence)
-            if fit.log_evidence < min(best - _HOPELESS, previous - 1):
-                break
-            previous = fit.log_evidence
+        found = posterior.scan(precisions, best, _HOPELESS)
+        best = found[0].max(initial=best)
+        yield _ROUGHNESS[: len(found[0])], *found
 
 
 def _shapes(coordinate: Floats, pilot: Floats, size: int) -> tuple[Floats, Floats, Floats]:

@@ -10,7 +10,7 @@ from .. import _checks
 from .._columns import as_floats
 from .._inclination import InclinationLaw
 from .._kernel import factorize, fredholm_matrix
-from .._regularization import Spectrum
+from .._regularization import Choice, Rule, Spectrum
 from .._sample import Sample
 from .._types import Floats
 from .base import Estimate, Method, Options
@@ -50,11 +50,10 @@ class Tikhonov(Method):
         prior: Any = self.prior(smoothed.grid.velocity) if callable(self.prior) else self.prior
         problem = Problem(smoothed.density, options.law, self.order, prior)
         noise = smoothed.noise if options.rule == "discrepancy" else None
-        choice = problem.choose(options.rule, noise)
-        gains = problem.gains(choice.value)
-        raw_pdf = problem.solution(gains) + problem.prior
+        choice, raw_pdf = problem.solve(options.rule, noise)
 
         def solve(rows: Floats) -> Floats:
+            gains = problem.gains(choice.value)
             return problem.factors.solve(rows - problem.projected_prior, gains) + problem.prior
 
         bounds = linear_bounds(smoothed, raw_pdf, solve, options)
@@ -80,3 +79,7 @@ class Problem(Spectrum):
             self.projected_prior = (fredholm_matrix(len(projected), law) * self.prior).sum(axis=1)
             projected = projected - self.projected_prior
         super().__init__(factorize(len(projected), law, order), order, projected)
+
+    def solve(self, rule: Rule, noise: float | None) -> tuple[Choice, Floats]:
+        choice, departure = super().solve(rule, noise)
+        return choice, departure + self.prior

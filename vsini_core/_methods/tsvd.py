@@ -82,7 +82,7 @@ class TSVD(Method):
 def _choose_cut(spectrum: Spectrum, rule: Rule, noise: float) -> Choice:
     """GCV and the discrepancy go by TSVD's own residuals; other rules cut at Tikhonov's lambda."""
     if rule not in ("gcv", "discrepancy"):
-        return spectrum.choose(rule, noise)
+        return spectrum.solve(rule, noise)[0]
     # Entry k drops the k + 1 smallest singular values.
     cuts = spectrum.factors.singular[-2::-1]
     residual = np.sqrt(np.cumsum(spectrum.components[:0:-1] ** 2))

@@ -1,11 +1,4 @@
 from .._types import Floats
 
 def gains(singular: Floats, penalty: Floats, factor: float) -> Floats: ...
-def settle(
-    singular: Floats,
-    components: Floats,
-    start: float,
-    factor: float,
-    tolerance: float,
-    lowest: float,
-) -> float: ...
+def solve_iteratively(left: Floats, singular: Floats, basis: Floats, data: Floats, start: float, factor: float, tolerance: float, lowest: float) -> tuple[float, Floats]: ...
