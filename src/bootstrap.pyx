@@ -8,32 +8,23 @@ import numpy as np
 
 from libc.math cimport fabs, floor, log2
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memset
 
-from vsini_core._native.simd cimport MAX_DRAWN_STARS, SEED_WORDS, aligned_matrix, loops
+from vsini_core._native.simd cimport MAX_DRAWN_STARS, SEED_WORDS, aligned_floats, loops
+from vsini_core._native.streams cimport (
+    DRAWS_PER_WORD,
+    TABLE_BITS,
+    draw_from_table,
+    next_word,
+    stream_of,
+)
+from vsini_core._native.tails cimport Tails
 
 cdef enum:
     ORDER = 6
-    TABLE_BITS = 10
-    DRAWS_PER_WORD = 64 // TABLE_BITS
 
 TABLE_SIZE = 1 << TABLE_BITS
 NODES_BELOW = ORDER // 2 - 1
-
-
-cdef inline uint64_t scramble(uint64_t z) noexcept nogil:
-    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL
-    z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL
-    return z ^ (z >> 31)
-
-
-cdef inline uint64_t stream_of(uint64_t key, uint64_t panel) noexcept nogil:
-    return scramble(scramble(key) + scramble(panel + 1))
-
-
-cdef inline uint64_t next_word(uint64_t *state) noexcept nogil:
-    """SplitMix64 (Steele, Lea & Flood 2014)."""
-    state[0] += 0x9E3779B97F4A7C15ULL
-    return scramble(state[0])
 
 
 cdef class Resampler:
@@ -83,65 +74,79 @@ cdef class Resampler:
                     table = counts[atom] - 1 if counts[atom] < 8 else 4 + log2(counts[atom])
                     self.table_of[atom] = <int>min(max(floor(table + 0.5), 0), tables.shape[0] - 1)
 
-    def draw(self, uint64_t key, uint64_t panel, int width, const float[::1] node_mass):
-        """Return the change of each node's weight (rows) in each replicate (columns).
-
-        Each column is divided by its replicate's total mass, 1 + node_mass @ change. The random
-        stream depends on `key` and `panel` alone.
-        """
-        # The spare rows hold one atom's draws, which may run a word past the panel's width.
-        work = aligned_matrix(self.nodes + 1 + DRAWS_PER_WORD, width, np.dtype(np.float32))
-        work.fill(0)
-        result = work[:self.nodes]
-        cdef float[:, ::1] change = result
-        cdef float[::1] row = work[self.nodes:].reshape(-1)
+    cdef void fill(
+        self, uint64_t state, int width, float *change, float *row, uint8_t *drawn
+    ) noexcept nogil:
+        """Set the change of each node's weight (rows) in each replicate (columns)."""
         cdef uint32_t seeds[SEED_WORDS]
-        cdef uint8_t[:, ::1] drawn = np.zeros((0 if self.binned else self.atoms, width), np.uint8)
-        cdef uint64_t state = stream_of(key, panel)
-        cdef Py_ssize_t atom, node, j
-        with nogil:
-            if not self.binned:
-                for j in range(SEED_WORDS):
-                    seeds[j] = next_word(&state) >> 32
-                loops().draw_with_replacement(seeds, self.atoms, width, &drawn[0, 0])
-            for atom in range(self.atoms):
-                if self.binned:
-                    draw_from_table(&state, &self.tables[self.table_of[atom], 0], &row[0], width)
-                else:
-                    excess_counts(&drawn[atom, 0], &row[0], width)
-                for j in range(ORDER):
-                    node = self.first_node[atom] + j
-                    loops().add_scaled(&change[node, 0], &row[0], width, self.share[atom, j])
-
-            loops().multiply_float(
-                1, width, self.nodes, &node_mass[0], self.nodes, &change[0, 0], width,
-                &row[0], width,
-            )
-            for j in range(width):
-                row[j] = 1 / max(1 + row[j], 1e-3)  # A replicate can miss the grid altogether.
-            for node in range(self.nodes):
+        cdef Py_ssize_t atom, j
+        memset(change, 0, self.nodes * width * sizeof(float))
+        if not self.binned:
+            for j in range(SEED_WORDS):
+                seeds[j] = next_word(&state) >> 32
+            memset(drawn, 0, self.atoms * width)
+            loops().draw_with_replacement(seeds, self.atoms, width, drawn)
+        for atom in range(self.atoms):
+            if self.binned:
+                draw_from_table(&state, &self.tables[self.table_of[atom], 0], row, width)
+            else:
                 for j in range(width):
-                    change[node, j] *= row[j]
+                    row[j] = drawn[atom * width + j] - 1
+            for j in range(ORDER):
+                loops().add_scaled(
+                    change + (self.first_node[atom] + j) * width, row, width, self.share[atom, j]
+                )
+
+    cdef uint8_t[::1] room_for_counts(self, int width):
+        return np.empty(1 if self.binned else self.atoms * width, dtype=np.uint8)
+
+    def draw(self, uint64_t key, int panel, int width):
+        """Return one panel of changes, as `fill` sets them."""
+        result = np.empty((self.nodes, width), dtype=np.float32)
+        cdef float[:, ::1] change = result
+        cdef float[::1] row = aligned_floats(width + DRAWS_PER_WORD)
+        cdef uint8_t[::1] drawn = self.room_for_counts(width)
+        with nogil:
+            self.fill(stream_of(key, panel), width, &change[0, 0], &row[0], &drawn[0])
         return result
 
+    def feed(
+        self, Tails tails, uint64_t key, int first, int end, const float[:, ::1] rows,
+        const float[::1] node_mass, const double[::1] middles,
+    ):
+        """Give `tails` the panels from `first` to `end` of rows @ change / (1 + node_mass @ change).
 
-cdef inline void excess_counts(const uint8_t *drawn, float *out, Py_ssize_t width) noexcept nogil:
-    cdef Py_ssize_t j
-    for j in range(width):
-        out[j] = drawn[j] - 1
-
-
-cdef inline void draw_from_table(
-    uint64_t *stream, const float *table, float *out, Py_ssize_t width
-) noexcept nogil:
-    cdef uint64_t state = stream[0], word
-    cdef Py_ssize_t j = 0, k
-    while j < width:
-        word = next_word(&state)
-        for k in range(DRAWS_PER_WORD):
-            out[j + k] = table[(word >> (k * TABLE_BITS)) & ((1 << TABLE_BITS) - 1)]
-        j += DRAWS_PER_WORD
-    stream[0] = state
+        With `middles`, the rows are cell masses, from which the tails sum the CDF and the mean.
+        """
+        cdef Py_ssize_t count = rows.shape[0], nodes = self.nodes, node, j
+        cdef bint summed = middles is not None
+        cdef int panel, width = tails.widest
+        tails.expect(2 * count + 1 if summed else count)
+        cdef float[::1] scratch = aligned_floats((nodes + count + 1) * width + DRAWS_PER_WORD)
+        cdef uint8_t[::1] drawn = self.room_for_counts(width)
+        cdef float *change = &scratch[0]
+        cdef float *curves = change + nodes * width
+        cdef float *row = curves + count * width
+        with nogil:
+            for panel in range(first, end):
+                width = tails.width(panel)
+                self.fill(stream_of(key, panel), width, change, row, &drawn[0])
+                loops().multiply_float(
+                    1, width, nodes, &node_mass[0], nodes, change, width, row, width
+                )
+                for j in range(width):
+                    row[j] = 1 / max(1 + row[j], 1e-3)  # A replicate can miss the grid altogether.
+                for node in range(nodes):
+                    for j in range(width):
+                        change[node * width + j] *= row[j]
+                loops().multiply_float(
+                    count, width, nodes, &rows[0, 0], nodes, change, width, curves, width
+                )
+                if summed:
+                    tails.offer_masses(curves, curves, &middles[0], width)
+                else:
+                    for j in range(count):
+                        tails.offer_row(j, curves + j * width, width)
 
 
 cdef inline float flushed(double value) noexcept nogil:
@@ -201,13 +206,3 @@ def describe(const double[::1] estimate):
         running += quantity[j]
         quantity[2 * cells] += quantity[j] * (j + 0.5) / cells
     return result
-
-
-def variates(uint64_t key, uint64_t panel, Py_ssize_t rows, int width, const float[::1] table):
-    """Return random entries of a table of quantiles, from the stream of `key` and `panel`."""
-    result = np.empty(rows * width + DRAWS_PER_WORD, dtype=np.float32)
-    cdef float[::1] out = result
-    cdef uint64_t state = stream_of(key, panel)
-    with nogil:
-        draw_from_table(&state, &table[0], &out[0], rows * width)
-    return result[:rows * width].reshape(rows, width)

@@ -10,11 +10,11 @@ The prior on theta is Gaussian with a diagonal precision.
 
 import numpy as np
 
-from libc.math cimport INFINITY, exp, fabsf, log, sqrt
+from libc.math cimport INFINITY, exp, log, sqrt
 from libc.string cimport memcpy
 
 from vsini_core._native.linalg cimport cholesky, cholesky_solve, invert_factor
-from vsini_core._native.simd cimport aligned_matrix, loops
+from vsini_core._native.simd cimport loops
 
 cdef enum:
     MAX_STEPS = 100
@@ -223,47 +223,3 @@ cdef inline void row_times(
 ) noexcept nogil:
     cdef Py_ssize_t k = matrix.shape[0], n = matrix.shape[1]
     loops().multiply_double(1, n, k, row, k, &matrix[0, 0], n, out, n)
-
-
-def draw_masses(
-    const float[:, :, ::1] spreads, const double[:, ::1] modes, const Py_ssize_t[::1] cuts,
-    const float[:, ::1] normal,
-):
-    """Turn columns of standard normal numbers into columns of cell masses, in two ways.
-
-    Fit m takes the columns from cuts[m] to cuts[m + 1]. A change d in log mass multiplies the first
-    result by (1 + d / 4)^4, not exp(d), in the manner of Wilson and Hilferty: where stars are few,
-    the log density can fall freely but not rise, and a Gaussian in it would draw spikes. It
-    multiplies the second by 1 + d. The data constrain sums of masses, and only this linear form
-    keeps such sums unbiased where single cells are uncertain.
-    """
-    cdef Py_ssize_t cells = modes.shape[1], size = normal.shape[0], width = normal.shape[1]
-    cdef Py_ssize_t fit, first, end, r, j
-    both = aligned_matrix(2 * cells, width, np.dtype(np.float32))
-    cdef float[:, ::1] masses = both[:cells], linear = both[cells:]
-    cdef float[::1] scale = np.full(width, 1e-30, dtype=np.float32)
-    cdef float level, root, quarter = 0.25, half = 0.5, one = 1
-    with nogil:
-        for fit in range(modes.shape[0]):
-            first, end = cuts[fit], cuts[fit + 1]
-            if first == end:
-                continue
-            loops().multiply_float(
-                cells, end - first, size, &spreads[fit, 0, 0], size, &normal[0, first], width,
-                &masses[0, first], width,
-            )
-            for j in range(cells):
-                level = modes[fit, j] if modes[fit, j] > 1e-20 else 0  # Subnormals are slow.
-                for r in range(first, end):
-                    linear[j, r] = level * (one + masses[j, r])
-                    root = one + quarter * masses[j, r]
-                    root = half * (root + fabsf(root))
-                    masses[j, r] = level * (root * root) * (root * root)
-        for j in range(cells):
-            loops().add_scaled(&scale[0], &masses[j, 0], width, 1)
-        for r in range(width):
-            scale[r] = one / scale[r]
-        for j in range(cells):
-            for r in range(width):
-                masses[j, r] *= scale[r]
-    return both[:cells], both[cells:]

@@ -5,7 +5,7 @@ import numpy as np
 from cython cimport floating
 from scipy.linalg.cython_lapack cimport dgesdd, dpotrf, dpotrs, dtrti2
 
-from vsini_core._native.simd cimport aligned_matrix, loops
+from vsini_core._native.simd cimport loops
 
 ctypedef int lapack_int
 
@@ -42,7 +42,7 @@ def multiply(const floating[:, ::1] a, const floating[:, ::1] b):
     cdef Py_ssize_t m = a.shape[0], k = a.shape[1], n = b.shape[1]
     if b.shape[0] != k or not m * n * k:
         raise ValueError("the shapes of the factors do not match")
-    product = aligned_matrix(m, n, np.dtype(np.float32 if floating is float else np.float64))
+    product = np.empty((m, n), dtype=np.float32 if floating is float else np.float64)
     cdef floating[:, ::1] c = product
     with nogil:
         if floating is float:

@@ -54,6 +54,7 @@ kernels = [
   'linalg',
   'lucy',
   'pooling',
+  'posterior_draws',
   'quadrature',
   'simd',
   'summary',

@@ -14,10 +14,10 @@ cdef const Loops *loops() noexcept nogil:
     return chosen
 
 
-cdef object aligned_matrix(Py_ssize_t rows, Py_ssize_t columns, dtype):
-    """Like np.empty, but starting on a cache line, so that no vector straddles two."""
-    cdef unsigned char[::1] raw = np.empty(rows * columns * dtype.itemsize + 64, dtype=np.uint8)
-    return np.ndarray((rows, columns), dtype, raw.base, -<size_t>&raw[0] % 64)
+cdef float[::1] aligned_floats(Py_ssize_t count):
+    """Scratch that starts on a cache line, so that no vector straddles two."""
+    cdef float[::1] raw = np.empty(count + 16, dtype=np.float32)
+    return raw[-<size_t>&raw[0] % 64 // sizeof(float):]
 
 
 def available():

@@ -7,7 +7,7 @@ a threshold and raises it when they overflow, so most values cost one vector com
 import numpy as np
 
 from libc.math cimport INFINITY, NAN
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from vsini_core._native.simd cimport KEEP_SLACK, loops
 
@@ -44,23 +44,25 @@ cdef float select(const float *values, int n, int rank, int slack, float *work) 
 cdef class Tails:
     """Collects the two percentiles of each row that leave out the fraction `tail`."""
 
-    cdef int rank, capacity, widest
-    cdef double fraction
-    cdef float[:, ::1] kept  # Row r has its top in 2r and its negated bottom in 2r + 1.
-    cdef int[::1] count
-    cdef float[::1] threshold, pending, work
-
     def __init__(self, Py_ssize_t rows, int replicates, double tail, int panel):
         cdef double place = (replicates - 1) * tail
         self.rank = min(<int>place + 2, replicates)
         self.fraction = place - (self.rank - 2)
         self.capacity = 3 * self.rank + 8
-        self.widest = panel
+        self.replicates, self.widest = replicates, panel
         self.kept = np.empty((2 * rows, self.capacity + KEEP_SLACK), dtype=np.float32)
         self.count = np.zeros(2 * rows, dtype=np.intc)
         self.threshold = np.full(2 * rows, -np.inf, dtype=np.float32)
         self.pending = np.empty(2 * self.capacity + panel + KEEP_SLACK, dtype=np.float32)
-        self.work = np.empty_like(self.pending)
+        self.work = np.empty(2 * self.capacity + panel + KEEP_SLACK, dtype=np.float32)
+        self.sums = np.empty(2 * panel, dtype=np.float32)
+
+    cdef int width(self, int panel) noexcept nogil:
+        return min(self.widest, self.replicates - panel * self.widest)
+
+    cdef expect(self, Py_ssize_t rows):
+        if 2 * rows != self.count.shape[0]:
+            raise ValueError("the panel does not fit these tails")
 
     cdef void offer(self, Py_ssize_t side, const float *values, int n, float sign) noexcept nogil:
         cdef float *kept = &self.kept[side, 0]
@@ -83,33 +85,29 @@ cdef class Tails:
         self.offer(2 * row, values, n, 1)
         self.offer(2 * row + 1, values, n, -1)
 
-    cdef check(self, Py_ssize_t rows, Py_ssize_t width):
-        if 2 * rows != self.count.shape[0] or not 0 < width <= self.widest:
-            raise ValueError("the panel does not fit these tails")
-
-    def add(self, const float[:, ::1] panel):
-        """Take one column for each replicate."""
-        cdef Py_ssize_t row
-        self.check(panel.shape[0], panel.shape[1])
-        with nogil:
-            for row in range(panel.shape[0]):
-                self.offer_row(row, &panel[row, 0], panel.shape[1])
-
-    def add_masses(
-        self, const float[:, ::1] shown, const float[:, ::1] summed, const double[::1] middles
-    ):
+    cdef void offer_masses(
+        self, const float *shown, const float *summed, const double *middles, int width
+    ) noexcept nogil:
         """Take the rows of `shown`, then the CDF of `summed` at each cell's middle and its mean."""
-        cdef Py_ssize_t cells = shown.shape[0], width = shown.shape[1], j
-        cdef float[::1] cdf = np.zeros(width, dtype=np.float32), mean = np.zeros_like(cdf)
-        self.check(2 * cells + 1, width)
+        cdef Py_ssize_t cells = self.count.shape[0] // 4, j
+        cdef float *cdf = &self.sums[0]
+        cdef float *mean = cdf + width
+        memset(cdf, 0, 2 * width * sizeof(float))
+        for j in range(cells):
+            self.offer_row(j, shown + j * width, width)
+            loops().add_scaled(cdf, summed + j * width, width, 0.5)
+            self.offer_row(cells + j, cdf, width)
+            loops().add_scaled(cdf, summed + j * width, width, 0.5)
+            loops().add_scaled(mean, summed + j * width, width, middles[j])
+        self.offer_row(2 * cells, mean, width)
+
+    def add_masses(self, const float[:, ::1] masses, const double[::1] middles):
+        """Take a panel of cell masses (rows), with one column for each replicate."""
+        self.expect(2 * masses.shape[0] + 1)
+        if masses.shape[1] > self.widest:
+            raise ValueError("the panel is too wide for these tails")
         with nogil:
-            for j in range(cells):
-                self.offer_row(j, &shown[j, 0], width)
-                loops().add_scaled(&cdf[0], &summed[j, 0], width, 0.5)
-                self.offer_row(cells + j, &cdf[0], width)
-                loops().add_scaled(&cdf[0], &summed[j, 0], width, 0.5)
-                loops().add_scaled(&mean[0], &summed[j, 0], width, middles[j])
-            self.offer_row(2 * cells, &mean[0], width)
+            self.offer_masses(&masses[0, 0], &masses[0, 0], &middles[0], masses.shape[1])
 
     def absorb(self, Tails other):
         """Take what another worker has collected."""

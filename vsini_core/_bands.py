@@ -19,8 +19,9 @@ MAX_BAND_BYTES = 2 << 30
 # compete for the same cache lines.
 PANEL = 448
 _NODES_PER_BANDWIDTH = 2
+_PANELS_AT_ONCE = 8  # Between two looks for Ctrl-C.
 
-# Adds the replicates of one panel, given its number and width, to the tails.
+# Adds the panels from one number up to another to the tails.
 PanelSource: TypeAlias = Callable[[Tails, int, int], None]
 
 
@@ -48,13 +49,14 @@ def percentiles(
         for _ in range(min(workers, panels))
     ]
     idle = list(shares)
+    run = min(-(-panels // len(shares)), _PANELS_AT_ONCE)
 
-    def add_panel(panel: int) -> None:
+    def add_run(first: int) -> None:
         tails = idle.pop()
-        source(tails, panel, min(PANEL, n_resamples - panel * PANEL))
+        source(tails, first, min(first + run, panels))
         idle.append(tails)
 
-    map_threads(add_panel, range(panels), len(shares))
+    map_threads(add_run, range(0, panels, run), len(shares))
     for other in shares[1:]:
         shares[0].absorb(other)
     return shares[0].percentiles()
@@ -96,6 +98,6 @@ def _poisson_tables() -> Singles:
     return np.array(tables, dtype=np.float32)
 
 
-def normal_variates(key: int, panel: int, rows: int, width: int) -> Singles:
+def normal_table() -> Singles:
     """The last Poisson table is normal, but for a skewness of 0.008."""
-    return bootstrap.variates(key, panel, rows, width, _poisson_tables()[-1])
+    return _poisson_tables()[-1]

@@ -116,7 +116,9 @@ class Spectrum:
         if self.order == 0 and isinstance(rule, Iterative):
             left, singular, _, basis = self.factors
             settings = rule.start, rule.factor, rule.tolerance, LOWEST_LAMBDA
-            value, solution = tikhonov.solve_iteratively(left, singular, basis, self._data, *settings)
+            value, solution = tikhonov.solve_iteratively(
+                left, singular, basis, self._data, *settings
+            )
             if value:
                 return Choice(value), solution
         choice = self._choose(rule, noise)

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _bands, _checks, _rounding
 from .._grid import MAX_CELLS, Grid, fastest_kept, grid_of
 from .._kernel import transition_matrix
-from .._native import bootstrap, likelihood, linalg
+from .._native import bootstrap, linalg, posterior_draws
 from .._native.tails import Tails
 from .._observation import ObservationModel
 from .._sample import Sample
@@ -119,17 +119,15 @@ def _integral(edges: Floats, masses: Floats, speeds: Floats) -> Floats:
 def _posterior_shifts(mixture: Mixture, edges: Floats, options: Options) -> Floats:
     """Percentiles of the posterior less the estimate, on the model's cells; the mean in km/s."""
     middles, masses = (edges[1:] + edges[:-1]) / 2, mixture.masses
-    key, size = _bands.stream_key(options.seed), mixture.spreads.shape[-1]
-    # Each fit gets its share of the draws, as one run of them.
+    key = _bands.stream_key(options.seed)
     starts = np.round(np.append(0, np.cumsum(mixture.band_weights)) * options.n_resamples)
+    fits = mixture.spreads, mixture.modes, starts.astype(np.intp), _bands.normal_table()
 
-    def add_panel(tails: Tails, panel: int, width: int) -> None:
-        normal = _bands.normal_variates(key, panel, size, width)
-        cuts = np.clip(starts - panel * _bands.PANEL, 0, width).astype(np.intp)
-        tails.add_masses(*likelihood.draw_masses(mixture.spreads, mixture.modes, cuts, normal), middles)
+    def add_panels(tails: Tails, first: int, end: int) -> None:
+        posterior_draws.feed(tails, key, first, end, *fits, middles)
 
     estimate = np.concatenate([masses, np.cumsum(masses) - masses / 2, [(masses * middles).sum()]])
-    return options.percentiles(add_panel, len(masses)) - estimate
+    return options.percentiles(add_panels, len(masses)) - estimate
 
 
 def _on_grid(shifts: Floats, edges: Floats, grid: Grid) -> Floats:

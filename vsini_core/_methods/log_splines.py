@@ -61,10 +61,14 @@ def _scan(
     softening = _LOG_SOFTENING * typical
     logarithmic = np.log1p(speeds / softening) / np.log1p(top / softening)
     precisions = np.where(np.arange(size) < _FIXED_TERMS, 1, _ROUGHNESS[:, None] ** -2)
-    best = -np.inf
+    posteriors = []
     for coordinate in (logarithmic, speeds / top, (speeds / top) ** 3):
         basis = np.column_stack([_POWER_SCALE * power, *_shapes(coordinate, pilot, size)])
-        posterior = likelihood.Posterior(chances, weights, np.ascontiguousarray(basis), offset)
+        posteriors.append(
+            likelihood.Posterior(chances, weights, np.ascontiguousarray(basis), offset)
+        )
+    best = -np.inf
+    for posterior in posteriors:
         found = posterior.scan(precisions, best, _HOPELESS)
         best = found[0].max(initial=best)
         yield _ROUGHNESS[: len(found[0])], *found

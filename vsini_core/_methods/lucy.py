@@ -64,16 +64,16 @@ class Lucy(Method):
         def bounds() -> Floats:
             resampler, node_kernels = _bands.resampler_of(smoothed)
             key, middles = _bands.stream_key(options.seed), grid.velocity / grid.v_max
-            no_mass = np.zeros(resampler.nodes, dtype=np.float32)  # Solutions are scaled instead.
 
-            def add_panel(tails: Tails, panel: int, width: int) -> None:
-                changes = resampler.draw(key, panel, width, no_mass).T.astype(float, order="C")
-                observed = smoothed.density + linalg.multiply(changes, node_kernels)
-                solved = solve(observed)
-                masses = (solved.T / (solved.sum(axis=1) + 1e-300)).astype(np.float32, order="C")
-                tails.add_masses(masses, masses, middles)
+            def add_panels(tails: Tails, first: int, end: int) -> None:
+                for panel in range(first, end):
+                    width = min(_bands.PANEL, options.n_resamples - panel * _bands.PANEL)
+                    changes = resampler.draw(key, panel, width).T.astype(float, order="C")
+                    solved = solve(smoothed.density + linalg.multiply(changes, node_kernels))
+                    masses = solved.T / (solved.sum(axis=1) + 1e-300)
+                    tails.add_masses(masses.astype(np.float32, order="C"), middles)
 
-            return options.percentiles(add_panel, grid.cells)
+            return options.percentiles(add_panels, grid.cells)
 
         return estimate_from(smoothed, solve(smoothed.density[None])[0], bounds, choice)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _bands
-from .._native import bootstrap, linalg
+from .._native import bootstrap
 from .._native.tails import Tails
 from .._regularization import Choice
 from .._sample import Sample
@@ -59,17 +59,14 @@ def linear_bounds(
         chosen = _chosen_cells(smoothed, options.kde.exact)
         rows, node_mass = bootstrap.band_rows(solve(kernels), raw_pdf, chosen)
         key, cells = _bands.stream_key(options.seed), len(raw_pdf)
-        middles = np.arange(0.5, cells) / cells
+        middles = None
+        if len(chosen) == cells:  # Running sums then give the CDF for less than a product.
+            rows, middles = rows[:cells], np.arange(0.5, cells) / cells
 
-        def add_panel(tails: Tails, panel: int, width: int) -> None:
-            changes = resampler.draw(key, panel, width, node_mass)
-            if len(chosen) < cells:
-                tails.add(linalg.multiply(rows, changes))
-            else:  # With every cell at hand, running sums give the CDF for less than a product.
-                masses = linalg.multiply(rows[:cells], changes)
-                tails.add_masses(masses, masses, middles)
+        def add_panels(tails: Tails, first: int, end: int) -> None:
+            resampler.feed(tails, key, first, end, rows, node_mass, middles)
 
-        shifts = options.percentiles(add_panel, len(chosen))
+        shifts = options.percentiles(add_panels, len(chosen))
         if len(chosen) < cells:
             known = np.concatenate([chosen, cells + chosen, [2 * cells]])
             shifts = np.array([np.interp(np.arange(2 * cells + 1), known, side) for side in shifts])

@@ -2,6 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Floats, Singles
+from .tails import Tails
 
 TABLE_SIZE: int
 NODES_BELOW: int
@@ -15,10 +16,19 @@ class Resampler:
         counts: Floats | None = None,
         tables: Singles | None = None,
     ) -> None: ...
-    def draw(self, key: int, panel: int, width: int, node_mass: Singles) -> Singles: ...
+    def draw(self, key: int, panel: int, width: int) -> Singles: ...
+    def feed(
+        self,
+        tails: Tails,
+        key: int,
+        first: int,
+        end: int,
+        rows: Singles,
+        node_mass: Singles,
+        middles: Floats | None,
+    ) -> None: ...
 
 def band_rows(
     response: Floats, estimate: Floats, chosen: NDArray[np.intp]
 ) -> tuple[Singles, Singles]: ...
 def describe(estimate: Floats) -> Floats: ...
-def variates(key: int, panel: int, rows: int, width: int, table: Singles) -> Singles: ...

@@ -39,4 +39,4 @@ cdef extern from "vector/loops.h" nogil:
 
 
 cdef const Loops *loops() noexcept nogil
-cdef object aligned_matrix(Py_ssize_t rows, Py_ssize_t columns, dtype)
+cdef float[::1] aligned_floats(Py_ssize_t count)

@@ -1,4 +1,13 @@
 from .._types import Floats
 
 def gains(singular: Floats, penalty: Floats, factor: float) -> Floats: ...
-def solve_iteratively(left: Floats, singular: Floats, basis: Floats, data: Floats, start: float, factor: float, tolerance: float, lowest: float) -> tuple[float, Floats]: ...
+def solve_iteratively(
+    left: Floats,
+    singular: Floats,
+    basis: Floats,
+    data: Floats,
+    start: float,
+    factor: float,
+    tolerance: float,
+    lowest: float,
+) -> tuple[float, Floats]: ...

@@ -37,7 +37,11 @@ class Scenario(NamedTuple):
 
 SCENARIOS = [
     *(Scenario(*case) for case in product(DISTRIBUTIONS, ERRORS, SIZES)),
-    *(Scenario(name, 0.5, 1000, k / 1000) for name in ('unimodal', 'bimodal') for k in range(2, 11)),
+    *(
+        Scenario(name, 0.5, 1000, k / 1000)
+        for name in ("unimodal", "bimodal")
+        for k in range(2, 11)
+    ),
 ]
 
 
