@@ -72,12 +72,8 @@ def resampler_of(smoothed: Smoothed) -> tuple[bootstrap.Resampler, Floats]:
     atoms = smoothed.atoms()
     spacing, origin = smoothed.bandwidth / _NODES_PER_BANDWIDTH, atoms.positions.min()
     places = (atoms.positions - origin) / spacing
-    if atoms.binned:
-        spread = np.sqrt(atoms.squared_weights)
-        counts = (atoms.weights / np.maximum(spread, 1e-300)) ** 2
-        resampler = bootstrap.Resampler(places, spread, counts, _poisson_tables())
-    else:
-        resampler = bootstrap.Resampler(places, atoms.weights)
+    tables = None if atoms.counts is None else _poisson_tables()
+    resampler = bootstrap.Resampler(places, atoms.spreads, atoms.counts, tables)
     nodes = origin + spacing * (np.arange(resampler.nodes) - bootstrap.NODES_BELOW)
     return resampler, smoothed.kernels(nodes)
 

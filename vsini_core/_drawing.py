@@ -103,7 +103,9 @@ def curve(
             linewidth=0,
             label=f"{100 * result.settings['confidence_level']:g}% band" if first else None,
         )
-    ax.set(xlim=(0, end), ylim=(0, 1.05 * ax.dataLim.y1))
+    # A band can soar where the data say nothing, and would flatten the curves.
+    highest = min(ax.dataLim.y1, 2.5 * max(np.max(each.get_ydata()) for each in ax.lines))
+    ax.set(xlim=(0, end), ylim=(0, 1.05 * highest))
     legend(ax)
 
 

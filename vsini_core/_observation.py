@@ -48,6 +48,11 @@ class ObservationModel:
             groups = np.array_split(pairs, min(_ERROR_GROUPS, -(-pairs.shape[1] // 10)), axis=1)
             self._typical_errors = np.transpose([np.median(group, axis=1) for group in groups])
 
+        # Slow stars closer together than this cannot be told apart.
+        self.blur = max(
+            self._typical_errors[1, 0], self.typical_limit * min(10 * self.limit_share, 1)
+        )
+
         # An exact zero has no chance under any law of axes, and in catalogs means "unresolved".
         # Such stars become limits at the speed below which lie as many other stars.
         zeros = int(np.sum((values <= 0) & (self._errors(values, errors) == 0)))

@@ -10,41 +10,60 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 
+# For a thread that `map_threads` started, the errors of all its fellows.
+_thread = threading.local()
+
+
+class _Stopped(BaseException):
+    """Unwinds a thread whose work is no longer wanted."""
+
+
+def checkpoint() -> None:
+    """Ctrl-C reaches the main thread alone; long loops call this so that the others follow it."""
+    if getattr(_thread, "errors", None):
+        raise _Stopped
+
 
 def map_threads(
     job: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int
 ) -> list[_Outcome]:
-    """Map on the calling thread and `workers` - 1 others, none of which outlives the call.
-
-    An exception or Ctrl-C stops every thread after the item that it is on.
-    """
-    if min(workers, len(items)) <= 1:
-        return [job(item) for item in items]
+    """Map on the calling thread and `workers` - 1 others, none of which outlives the call."""
     outcomes: list[Any] = [None] * len(items)
     waiting = list(reversed(range(len(items))))
     errors: list[BaseException] = []
 
     def drain() -> None:
+        while not errors:
+            checkpoint()
+            try:
+                index = waiting.pop()
+            except IndexError:
+                return
+            outcomes[index] = job(items[index])
+
+    def assist() -> None:
+        _thread.errors = errors
         try:
-            while not errors:
-                try:
-                    index = waiting.pop()
-                except IndexError:
-                    return
-                outcomes[index] = job(items[index])
+            drain()
         except BaseException as error:
             errors.append(error)
+        finally:
+            finished.release()
 
-    threads = [threading.Thread(target=drain) for _ in range(min(workers, len(items)) - 1)]
+    # Thread.join cannot be resumed after Ctrl-C on every Python, so the wait is on a semaphore.
+    finished = threading.Semaphore(0)
+    threads = [threading.Thread(target=assist) for _ in range(min(workers, len(items)) - 1)]
     try:
         for thread in threads:
             thread.start()
         drain()
-    finally:
-        waiting.clear()
-        for thread in threads:
-            if thread.is_alive():
-                thread.join()
+        for _ in threads:
+            finished.acquire()
+    except BaseException as error:
+        errors.append(error)
+    for thread in threads:
+        if thread.is_alive():
+            thread.join()
     if errors:
         raise errors[0]
     return outcomes

@@ -90,8 +90,8 @@ def _common_unit(distinct: Floats) -> float:
     gap, finest = float(np.diff(distinct).min()), _FINEST * distinct[-1]
     if gap < finest:
         return 0.0
-    # A gap rounded to four digits undoes the error of single precision.
-    candidates = [unit for k in range(1, 6) for unit in (float(f"{gap / k:.4g}"), gap / k)]
+    # Fewer digits undo the error of single precision.
+    candidates = [float(f"{gap / k:.{digits}g}") for k in range(1, 6) for digits in (2, 4, 17)]
     candidates += [10.0 ** (math.floor(math.log10(1.001 * gap)) - k) for k in range(5)]
     for unit in candidates:
         # The values may be the middles of bins that start at zero.

@@ -8,6 +8,7 @@ import numpy as np
 
 from ._columns import as_column
 from ._native import summary
+from ._parallel import checkpoint
 from ._quantiles import Chunk, sorted_quantiles, streamed_quantiles
 from ._types import Flags, Floats
 
@@ -93,6 +94,7 @@ class Sample:
 
     def _clean(self) -> Iterator[Stars]:
         for part in self.reports.parts():
+            checkpoint()
             stars = self.reports.read(part)
             if stars.weights is not None:
                 stars = stars._replace(weights=stars.weights / (self._heaviest or 1))

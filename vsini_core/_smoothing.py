@@ -63,12 +63,13 @@ def rule_bandwidth(sample: Sample, rule: str = "silverman") -> float:
 
 
 class Atoms(NamedTuple):
-    """Stars or bins of stars, with their sums of w and of w^2; the weights of all total one."""
+    """Stars, or bins of stars."""
 
     positions: Floats
-    weights: Floats
-    squared_weights: Floats
-    binned: bool
+    # The root of the sum of squared weights, where the weights of all stars total one.
+    spreads: Floats
+    # For bins, the Poisson mean that has the skewness of each one's resampled weight.
+    counts: Floats | None
 
 
 class Smoothed:
@@ -97,13 +98,14 @@ class Smoothed:
                 f"{sample.high:g} km/s"
             )
         self._bin_width = self.bandwidth / _BINS_PER_BANDWIDTH
-        self._bins: tuple[Floats, float] | None = None
+        self._bin_start = max(sample.low, self._span[0])
+        self._bins: Floats | None = None
         self.binned = sample.n_stars > MAX_UNBINNED_STARS and not settings.exact
         self.density = np.zeros(self.grid.cells)
         shape = (1 / sample.total_weight, self.grid.step, self.bandwidth, self.mirrored)
         if self.binned:
-            sums, start = self._binned()
-            kde.add_bins(sums, start, self._bin_width, *shape, self.density)
+            self._bins = self._sum_bins()
+            kde.add_bins(self._bins, self._bin_start, self._bin_width, *shape, self.density)
         else:
             for stars in sample:
                 kde.add_stars(stars.values, stars.weights, *shape, self.density)
@@ -127,16 +129,14 @@ class Smoothed:
         reach = kde.REACH * self.bandwidth
         return 0.0 if self.mirrored else -reach, self.grid.v_max + reach
 
-    def _binned(self) -> tuple[Floats, float]:
-        """The sums of `summary.add_to_bins`, and where the first bin starts."""
-        if self._bins is None:
-            start = max(self.sample.low, self._span[0])
-            length = min(self.sample.high, self._span[1]) - start
-            sums = np.zeros((math.floor(length / self._bin_width) + 2, 4))
-            for stars in self.sample:
-                summary.add_to_bins(stars.values, stars.weights, start, self._bin_width, sums)
-            self._bins = sums, start
-        return self._bins
+    def _sum_bins(self, power: float = 1) -> Floats:
+        """The sums of `summary.add_to_bins`, for the weights raised to a power."""
+        length = max(min(self.sample.high, self._span[1]) - self._bin_start, 0)
+        sums = np.zeros((math.floor(length / self._bin_width) + 2, 4))
+        for values, weights, *_ in self.sample:
+            raised = weights if weights is None or power == 1 else weights**power
+            summary.add_to_bins(values, raised, self._bin_start, self._bin_width, sums)
+        return sums
 
     def atoms(self) -> Atoms:
         """What the bootstrap resamples."""
@@ -146,13 +146,14 @@ class Smoothed:
             weights = np.concatenate(
                 [np.ones(len(s.values)) if s.weights is None else s.weights for s in self.sample]
             )
-            weights /= total
-            return Atoms(np.clip(values, *self._span), weights, weights**2, binned=False)
-        sums, start = self._binned()
+            return Atoms(np.clip(values, *self._span), weights / total, None)
+        sums = self._sum_bins() if self._bins is None else self._bins
         (filled,) = np.nonzero(sums[:, 3])
         weights, moments, _, squares = sums[filled].T
-        positions = start + (filled + moments / weights) * self._bin_width
-        return Atoms(positions, weights / total, squares / total**2, binned=True)
+        cubes = self._sum_bins(1.5)[filled, 3] if self.sample.reports.is_weighted else squares
+        positions = self._bin_start + (filled + moments / weights) * self._bin_width
+        counts = squares * (squares / np.maximum(cubes, 1e-150)) ** 2
+        return Atoms(positions, np.sqrt(squares) / total, counts)
 
     def kernels(self, centres: Floats) -> Floats:
         return kde.kernels(centres, *self.grid, self.bandwidth, self.mirrored)

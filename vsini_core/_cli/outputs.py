@@ -13,6 +13,8 @@ from .._result import Result
 from .._saving import save, writer_for
 from .terminal import complain, say
 
+_LONG_TAIL = 15  # Medians. Such a tail shows on a logarithmic axis only.
+
 
 def check(args: Namespace, *inputs: str) -> None:
     """Fail before the work, not after it."""
@@ -61,6 +63,10 @@ def result_figure(result: Result, catalog: Catalog, title: str) -> Any:
     plot.projection(
         result, catalog.vsini, upper_limits=catalog.upper_limits, weights=catalog.weights, ax=right
     )
+    if result.quantile(0.99) > _LONG_TAIL * result.quantile(0.5):
+        for ax in (left, right):
+            top = 2 * ax.get_ylim()[1]
+            ax.set(ylim=(1e-4 * top, top), yscale="log")
     return figure
 
 

@@ -62,7 +62,7 @@ class Likelihood(Method):
         transition = transition_matrix(edges, options.law)
         # The floor keeps a report that the law of axes cannot produce from ending the fit.
         chances = linalg.multiply(reports, transition) + 1e-30
-        mixture = Mixture(chances, weights, edges, typical, coefficients)
+        mixture = Mixture(chances, weights, edges, typical, model.blur * reach, coefficients)
 
         whole = float(_integral(edges, mixture.masses, edges[-1:])[0])
         raw_pdf = np.diff(_integral(edges, mixture.masses, grid.edges)) / (whole * grid.step)

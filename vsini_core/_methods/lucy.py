@@ -11,6 +11,7 @@ from .._inclination import InclinationLaw
 from .._kernel import transition_matrix
 from .._native import linalg, lucy
 from .._native.tails import Tails
+from .._parallel import checkpoint
 from .._regularization import Choice
 from .._sample import Sample
 from .._smoothing import Smoothed
@@ -58,6 +59,7 @@ class Lucy(Method):
         def solve(observed: Floats) -> Floats:
             estimate = np.full(observed.shape, 1 / grid.v_max)
             for _ in range(int(choice.value)):
+                checkpoint()
                 lucy.iterate(*kernels, observed, estimate)
             return estimate
 

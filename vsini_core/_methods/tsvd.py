@@ -99,5 +99,5 @@ def _standard_errors(spectrum: Spectrum, smoothed: Smoothed) -> Floats:
     for start in range(0, len(atoms.positions), _ATOMS_AT_ONCE):
         part = slice(start, start + _ATOMS_AT_ONCE)
         each = spectrum.factors.components(smoothed.kernels(atoms.positions[part]))
-        variance += (atoms.squared_weights[part, None] * (each - spectrum.components) ** 2).sum(0)
+        variance += ((atoms.spreads[part, None] * (each - spectrum.components)) ** 2).sum(axis=0)
     return np.sqrt(variance)

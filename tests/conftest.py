@@ -1,0 +1,52 @@
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+import vsini_core as vc
+from vsini_core._native import simd
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+CATALOGS = Path(__file__).resolve().parents[2] / "shared" / "catalogs"
+
+
+@pytest.fixture(autouse=True)
+def _expected_warnings_are_quiet():
+    """Tests of warnings use pytest.warns, which sees them all the same."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", vc.VsiniWarning)
+        yield
+
+
+@pytest.fixture(params=simd.available())
+def instruction_set(request):
+    before = simd.active()
+    simd.activate(request.param)
+    yield request.param
+    simd.activate(before)
+
+
+@pytest.fixture
+def catalogs():
+    if not CATALOGS.is_dir():
+        pytest.skip("the published catalogs are not in ../shared/catalogs")
+    return CATALOGS
+
+
+@pytest.fixture
+def tarantula(catalogs):
+    """The O stars of Schneider et al. (2018) without the two fastest."""
+    catalog = vc.read_catalog(catalogs / "vfts_schneider2018.txt", 15, where="23==(1)|(3,4)")
+    return np.sort(catalog.vsini)[:-2]
