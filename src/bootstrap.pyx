@@ -114,7 +114,7 @@ cdef class Resampler:
         self, Tails tails, uint64_t key, int first, int end, const float[:, ::1] rows,
         const float[::1] node_mass, const double[::1] middles,
     ):
-        """Give `tails` the panels from `first` to `end` of rows @ change / (1 + node_mass @ change).
+        """Give `tails` panels `first` to `end` of rows @ change / (1 + node_mass @ change).
 
         With `middles`, the rows are cell masses, from which the tails sum the CDF and the mean.
         """

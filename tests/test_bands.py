@@ -52,7 +52,7 @@ def test_binned_poisson_draws_match_resampled_stars(form):
     weights = rng.lognormal(0, 0.7, 700) if form == "weighted" else None
     result = vc.deconvolve(vsini, weights=weights, n_resamples=50_000, rng=0, **GRID)
     counts = rng.multinomial(700, np.full(700, 1 / 700), 15_000).T
-    # A bin has one Poisson shape, which fits less well where a heavy star shares it with a light one.
+    # A bin has one Poisson shape, which fits less well where it mixes heavy and light stars.
     bound = 0.025 if weights is None else 0.05
     assert_bands_close(result, literal_bands(result, vsini, counts, weights), bound)
 

@@ -1,0 +1,1 @@
+"""asv benchmarks. Every star in them is simulated."""
