@@ -1,5 +1,7 @@
 """Error and band coverage of each method, over populations whose truth is known."""
 
+from itertools import product
+
 import numpy as np
 from scipy import stats
 
@@ -25,7 +27,7 @@ def _observe(vsini: np.ndarray, observation: str, rng: np.random.Generator) -> d
     return {"vsini": np.round(vsini / unit) * unit if observation == "rounded" else vsini}
 
 
-def _scores(method: str, observation: str, n: int) -> np.ndarray:
+def _scores(observation: str, n: int, method: str) -> np.ndarray:
     """The relative squared error of the PDF and the coverage of both bands, averaged."""
     rng, scores = np.random.default_rng(n), []
     for parts in POPULATIONS:
@@ -59,14 +61,17 @@ class Methods:
     )
     param_names = ("observation", "stars", "method")
 
-    def track_pdf_error(self, observation: str, n: int, method: str) -> float:
-        return float(np.sqrt(_scores(method, observation, n)[0]))
+    def setup_cache(self) -> dict:
+        return {case: _scores(*case) for case in product(*self.params)}
 
-    def track_pdf_coverage(self, observation: str, n: int, method: str) -> float:
-        return float(_scores(method, observation, n)[1])
+    def track_pdf_error(self, scores: dict, *case: object) -> float:
+        return float(np.sqrt(scores[case][0]))
 
-    def track_cdf_coverage(self, observation: str, n: int, method: str) -> float:
-        return float(_scores(method, observation, n)[2])
+    def track_pdf_coverage(self, scores: dict, *case: object) -> float:
+        return float(scores[case][1])
+
+    def track_cdf_coverage(self, scores: dict, *case: object) -> float:
+        return float(scores[case][2])
 
     track_pdf_error.unit = "relative"
     track_pdf_coverage.unit = track_cdf_coverage.unit = "fraction"

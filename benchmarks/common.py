@@ -37,7 +37,7 @@ def observed(vsini: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarra
     }
 
 
-def time_ratio(first: Callable[[], object], second: Callable[[], object], rounds: int) -> float:
+def ratio_of_times(first: Callable[[], object], second: Callable[[], object], rounds: int) -> float:
     """Timed in turn after a warm-up, so that a busy machine slows both alike."""
     ratios = []
     for _ in range(rounds + 1):

@@ -11,7 +11,7 @@ import numpy as np
 import vsini_core as vc
 from vsini_core._cli import main
 
-from .common import GRID, observed, stars, time_ratio
+from .common import GRID, observed, stars, ratio_of_times
 
 
 class Deconvolve:
@@ -58,7 +58,7 @@ class ManySamples:
         self.run(1)
 
     def track_speedup_of_two_workers(self, job: str) -> float:
-        return time_ratio(lambda: self.run(1), lambda: self.run(2), 9)
+        return ratio_of_times(lambda: self.run(1), lambda: self.run(2), 9)
 
     track_speedup_of_two_workers.unit = "times"
 
@@ -76,7 +76,7 @@ class Scaling:
             vsini, resamples = (stars(count), 3000) if growing == "stars" else (stars(214), count)
             return lambda: vc.deconvolve(vsini, method=method, n_resamples=resamples, rng=1, **GRID)
 
-        return time_ratio(job(10 * size), job(size), 5)
+        return ratio_of_times(job(10 * size), job(size), 5)
 
     track_cost_of_tenfold.unit = "times"
 
