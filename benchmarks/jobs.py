@@ -11,7 +11,7 @@ import numpy as np
 import vsini_core as vc
 from vsini_core._cli import main
 
-from .common import GRID, observed, stars, ratio_of_times
+from .common import GRID, observed, ratio_of_times, stars
 
 
 class Deconvolve:

@@ -4,6 +4,7 @@ import numpy as np
 
 from libc.math cimport M_PI, ceil, erf, fabs, floor, sqrt
 
+from vsini_core._native.jobs cimport Job
 from vsini_core._native.simd cimport loops
 
 # In bandwidths. Beyond this a kernel is below 1e-12 of its peak.
@@ -41,39 +42,59 @@ cdef void add_kernel(Smoother *s, double *out, double centre, double mass) noexc
     add_gaussian(s, out, centre, mass)
 
 
-def add_stars(
-    const double[::1] values, const double[::1] weights, double scale,
-    double step, double bandwidth, bint mirrored, double[::1] density,
-):
-    """Add one kernel of mass `scale` times its weight for each star."""
-    cdef Smoother s = Smoother(density.shape[0], step, bandwidth, mirrored)
-    cdef bint weighted = weights is not None
-    cdef Py_ssize_t i
-    with nogil:
-        for i in range(values.shape[0]):
-            add_kernel(&s, &density[0], values[i], scale * weights[i] if weighted else scale)
+cdef class Smoothing(Job):
+    """Adds kernels to `density`, each of mass `scale` times its weight."""
+
+    cdef Smoother smoother
+    cdef double scale
+    cdef double[::1] density
+
+    def __init__(self, scale, step, bandwidth, mirrored, density):
+        self.smoother = Smoother(len(density), step, bandwidth, mirrored)
+        self.scale, self.density = scale, density
+
+    cdef void add(self, double centre, double weight) noexcept nogil:
+        add_kernel(&self.smoother, &self.density[0], centre, self.scale * weight)
 
 
-def add_bins(
-    const double[:, ::1] sums, double start, double width, double scale,
-    double step, double bandwidth, bint mirrored, double[::1] density,
-):
-    """Add the bins of `summary.add_to_bins`, each as two stars with its mean and variance."""
-    cdef Smoother s = Smoother(density.shape[0], step, bandwidth, mirrored)
-    cdef Py_ssize_t k
-    cdef double mean, spread, mass
-    with nogil:
-        for k in range(sums.shape[0]):
-            if sums[k, 0] == 0:
+cdef class StarSmoothing(Smoothing):
+    cdef const double[::1] values, weights
+    cdef bint weighted
+
+    def __init__(self, values, weights, *shape):
+        Smoothing.__init__(self, *shape)
+        self.values, self.weights, self.weighted = values, weights, weights is not None
+
+    cdef void run(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.values.shape[0]):
+            self.add(self.values[i], self.weights[i] if self.weighted else 1)
+
+
+cdef class BinSmoothing(Smoothing):
+    """Takes each bin of `summary.add_to_bins` as two stars with its mean and variance."""
+
+    cdef const double[:, ::1] sums
+    cdef double start, width
+
+    def __init__(self, sums, start, width, *shape):
+        Smoothing.__init__(self, *shape)
+        self.sums, self.start, self.width = sums, start, width
+
+    cdef void run(self) noexcept nogil:
+        cdef Py_ssize_t k
+        cdef double mean, spread, weight
+        for k in range(self.sums.shape[0]):
+            weight = self.sums[k, 0]
+            if weight == 0:
                 continue
-            mass = scale * sums[k, 0]
-            mean = sums[k, 1] / sums[k, 0]
-            spread = sqrt(max(sums[k, 2] / sums[k, 0] - mean * mean, 0))
+            mean = self.sums[k, 1] / weight
+            spread = sqrt(max(self.sums[k, 2] / weight - mean * mean, 0))
             if spread < 1e-6:
-                add_kernel(&s, &density[0], start + (k + mean) * width, mass)
+                self.add(self.start + (k + mean) * self.width, weight)
             else:
-                add_kernel(&s, &density[0], start + (k + mean - spread) * width, mass / 2)
-                add_kernel(&s, &density[0], start + (k + mean + spread) * width, mass / 2)
+                self.add(self.start + (k + mean - spread) * self.width, weight / 2)
+                self.add(self.start + (k + mean + spread) * self.width, weight / 2)
 
 
 def kernels(

@@ -49,9 +49,11 @@ py.extension_module('_cyutility', support, install: true, subdir: 'vsini_core/_n
 kernels = [
   'bootstrap',
   'isotonic',
+  'jobs',
   'kde',
   'likelihood',
   'linalg',
+  'log_splines',
   'lucy',
   'pooling',
   'posterior_draws',

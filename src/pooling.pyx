@@ -3,12 +3,13 @@
 import numpy as np
 
 from libc.math cimport M_PI, erfc, exp, fabs, log, sqrt
+from libc.string cimport memset
 
 cdef enum:
     ERROR_CLASSES = 64
-    # The sums kept for each pool: w, then w times the value, its square, the error squared and
-    # the rounding unit.
-    SUMS = 5
+    # The sums kept for each pool: w, then w times the value, its square, the error squared, the
+    # rounding unit and the limit flag.
+    SUMS = 6
 
 cdef double class_ratio = 1.25
 
@@ -32,7 +33,9 @@ cdef class Pools:
     cdef const double[::1] edges
     cdef double smallest_error
     cdef int[:, ::1] merged
-    cdef double[:, :, :, ::1] sums
+    cdef int[:, :, ::1] slot  # Each pool's row of `sums`, counted from one; zero until it is used.
+    cdef int used
+    cdef double[:, ::1] sums
     cdef double[::1] counts
 
     def __init__(self, const double[::1] edges):
@@ -40,7 +43,8 @@ cdef class Pools:
         self.edges = edges
         self.smallest_error = edges[cells] * class_ratio ** (2.0 - ERROR_CLASSES)
         self.merged = np.empty((ERROR_CLASSES, cells), dtype=np.intc)
-        self.sums = np.zeros((4, ERROR_CLASSES, cells, SUMS))
+        self.slot = np.zeros((4, ERROR_CLASSES, cells), dtype=np.intc)
+        self.sums = np.empty((4 * ERROR_CLASSES * cells, SUMS))
         self.counts = np.zeros(cells)
         cdef double error = self.smallest_error / class_ratio
         for group in range(ERROR_CLASSES):
@@ -69,12 +73,19 @@ cdef class Pools:
                 level = 1 + log(error / self.smallest_error) / log(class_ratio) if error else 0
                 group = <Py_ssize_t>min(max(level, 0.0), ERROR_CLASSES - 1.0)
                 cell = self.merged[group, cell]
-                pool = &self.sums[2 * limits[i] + (value < 0), group, cell, 0]
+                pool = self.sums_of(&self.slot[2 * limits[i] + (value < 0), group, cell])
                 pool[0] += w
                 pool[1] += w * value
                 pool[2] += w * value * value
                 pool[3] += w * error * error
                 pool[4] += w * unit
+                pool[5] += w * limits[i]
+
+    cdef inline double *sums_of(self, int *slot) noexcept nogil:
+        if slot[0] == 0:
+            memset(&self.sums[self.used, 0], 0, SUMS * sizeof(double))
+            slot[0] = self.used = self.used + 1
+        return &self.sums[slot[0] - 1, 0]
 
     cdef inline void count(self, Py_ssize_t cell, double low, double high, double w) noexcept nogil:
         """Share a star between cells by overlap, or a lattice of values would alias with them."""
@@ -88,9 +99,9 @@ cdef class Pools:
         self.counts[cell] += w * (1 - under - over)
 
     def totals(self):
-        """Return the cells' counts, and the sums of the detections' and the limits' pools."""
-        sums = np.asarray(self.sums).reshape(2, -1, SUMS)
-        return np.asarray(self.counts), *(kind[kind[:, 0] > 0] for kind in sums)
+        """Return the cells' counts and the pools' sums."""
+        sums = np.asarray(self.sums)[:self.used]
+        return np.asarray(self.counts), sums[sums[:, 0] > 0]
 
 
 cdef inline double ramp(double offset, double error) noexcept nogil:

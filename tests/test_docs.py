@@ -38,8 +38,20 @@ def test_python_examples(page, capsys):
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "console")], ids=lambda p: p.name)
 def test_command_examples(page):
     rng = np.random.default_rng(0)
-    columns = rng.rayleigh(90, 400), rng.uniform(5000, 7000, 400), rng.uniform(-1, 0.5, 400), np.arange(400) % 3
-    np.savetxt("stars.csv", np.transpose(columns), "%g", ",", header="vsini,Teff,[Fe/H],cluster", comments="")
+    columns = (
+        rng.rayleigh(90, 400),
+        rng.uniform(5000, 7000, 400),
+        rng.uniform(-1, 0.5, 400),
+        np.arange(400) % 3,
+    )
+    np.savetxt(
+        "stars.csv",
+        np.transpose(columns),
+        "%g",
+        ",",
+        header="vsini,Teff,[Fe/H],cluster",
+        comments="",
+    )
     for line in "".join(blocks(page, "console")).splitlines():
         assert main(shlex.split(line)[1:]) == 0, line
 

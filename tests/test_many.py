@@ -39,6 +39,23 @@ def test_each_result_is_that_of_deconvolve(method, workers):
         plain.assert_same_result(result, vc.deconvolve(sample, method=method, **OPTIONS))
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"method": vc.Tikhonov(prior=lambda v: 0.01 + 0 * v), "bandwidth": vc.KDE(exact=True)},
+        {"method": vc.Tikhonov(order=1), "regularization": "discrepancy"},
+        {"regularization": vc.Iterative(tolerance=1e-30)},
+    ],
+)
+def test_batches_without_bands_equal_single_fits(options):
+    options = {"n_resamples": 0, "rng": 1, **options}
+    results = vc.deconvolve_many([[1, 2], *SAMPLES * 10], workers=2, **options)
+    assert not results[0]
+    for result, sample in zip(results[1:], SAMPLES * 10, strict=True):
+        plain.assert_same_result(result, vc.deconvolve(sample, **options))
+
+
 def test_samples_bring_their_own_errors_and_limits():
     vsini, options = SAMPLES[1], {"method": "likelihood", **OPTIONS}
     own = {"errors": 0.1 * vsini, "upper_limits": vsini < 3}

@@ -8,10 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 from ._deconvolve import deconvolve
 from ._inclination import AxisDensity, Cone, InclinationLaw, Isotropic, PowerLaw
-from ._methods.likelihood import Likelihood
-from ._methods.lucy import Lucy
-from ._methods.tikhonov import Tikhonov
-from ._methods.tsvd import TSVD
 from ._regularization import Iterative, RegularizationCurves
 from ._result import Band, Result
 from ._smoothing import KDE
@@ -31,6 +27,10 @@ if TYPE_CHECKING:
     )
     from ._compare import PermutationTest, Quantiles, permutation_test, qq
     from ._many import Failure, deconvolve_many
+    from ._methods.likelihood import Likelihood
+    from ._methods.lucy import Lucy
+    from ._methods.tikhonov import Tikhonov
+    from ._methods.tsvd import TSVD
     from ._monte_carlo import MonteCarlo, monte_carlo
     from ._reading import Catalog, read_catalog
     from ._saving import load, save
@@ -85,6 +85,10 @@ _LAZY = {
     "_blocks": "Density Solution kde kernel_matrix moments project regularization_curves solve",
     "_compare": "PermutationTest Quantiles permutation_test qq",
     "_many": "Failure deconvolve_many",
+    "_methods.likelihood": "Likelihood",
+    "_methods.lucy": "Lucy",
+    "_methods.tikhonov": "Tikhonov",
+    "_methods.tsvd": "TSVD",
     "_monte_carlo": "MonteCarlo monte_carlo",
     "_reading": "Catalog read_catalog",
     "_saving": "load save",

@@ -1,6 +1,7 @@
 """From checked options and one sample to a result."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._inclination import as_law
 from ._methods import as_method
 from ._methods.base import Estimate, Options
 from ._native import isotonic
+from ._native.jobs import Job
 from ._regularization import DEFAULT_RULE, Iterative, as_rule
 from ._result import Band, Result
 from ._sample import Reports, Sample
@@ -91,7 +93,16 @@ class Plan:
 
     def fit(self, reports: Reports) -> Result:
         sample = Sample(reports, self.options.nan_policy)
-        estimate = self.method._estimate(sample, self.options)
+        return self._result(sample, self.method._estimate(sample, self.options))
+
+    def start(self, reports: Reports, queue: list[Job]) -> Callable[[], Result]:
+        """`fit` in two halves. The queue must run before the second."""
+        sample = Sample(reports, self.options.nan_policy)
+        finish = self.method._start(sample, self.options, queue)
+        return lambda: self._result(sample, finish())
+
+    def _result(self, sample: Sample, estimate: Estimate) -> Result:
+        reports = sample.reports
         grid, smoothed = estimate.grid, estimate.smoothed
         pdf, cdf, raw_mass, negative_mass = isotonic.proper_density(estimate.raw_pdf, grid.step)
         if not 1e-12 < raw_mass < 1e12:

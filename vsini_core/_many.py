@@ -1,8 +1,10 @@
 """Many samples in one call."""
 
+import threading
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar, overload
@@ -11,12 +13,16 @@ import numpy as np
 
 from . import _checks
 from ._fitting import Plan
+from ._native import jobs
 from ._parallel import map_chunks, split_by_cost
 from ._result import Result
 from ._sample import Reports
 from ._types import VsiniWarning
 
 _Label = TypeVar("_Label", bound=Hashable)
+_Given = TypeVar("_Given")
+_Made = TypeVar("_Made")
+_SMALL_SAMPLE = 30_000
 _COLUMNS = ("errors", "upper_limits", "weights")
 
 
@@ -101,13 +107,14 @@ def deconvolve_many(
     if labelled and all(np.isscalar(sample) for sample in labelled.values()):
         raise TypeError("samples holds numbers, not samples; use deconvolve for one sample")
     entries = {name: _for_each(given, name, labelled) for name, given in columns.items()}
-    jobs = [
+    checked = [
         _reports(sample, {name: entries[name][label] for name in _COLUMNS})
         for label, sample in labelled.items()
     ]
-    costs = [plan.seconds(job.size) if isinstance(job, Reports) else 0 for job in jobs]
-    chunks = [jobs[part] for part in split_by_cost(costs, remote=executor is not None)]
-    fitted = map_chunks(partial(_fit_all, plan), chunks, threads, executor, progress)
+    costs = [plan.seconds(item.size) if isinstance(item, Reports) else 0 for item in checked]
+    chunks = [checked[part] for part in split_by_cost(costs, remote=executor is not None)]
+    turn = threading.Lock() if executor is None else nullcontext()
+    fitted = map_chunks(partial(_fit_all, plan, turn), chunks, threads, executor, progress)
     outcomes = dict(zip(labelled, fitted, strict=True))
     for message in summarize_trouble(outcomes):
         warnings.warn(message, VsiniWarning, stacklevel=2)
@@ -149,13 +156,27 @@ def _reports(sample: Any, columns: dict[str, Any]) -> Reports | Failure:
         return Failure(str(error))
 
 
-def _fit_all(plan: Plan, jobs: list[Reports | Failure]) -> list[Result | Failure]:
-    return [try_fit(plan, job) if isinstance(job, Reports) else job for job in jobs]
+def _fit_all(
+    plan: Plan, turn: AbstractContextManager[Any], samples: list[Reports | Failure]
+) -> list[Result | Failure]:
+    def each(step: Callable[[Any], Any], items: list[Any]) -> list[Any]:
+        return [item if isinstance(item, Failure) else attempt(step, item) for item in items]
+
+    largest = max(sample.size if isinstance(sample, Reports) else 0 for sample in samples)
+    if plan.options.n_resamples or plan.method._name != "tikhonov" or largest > _SMALL_SAMPLE:
+        return each(plan.fit, samples)
+    # Half of such a fit is Python. Threads take turns at it, and run their kernels in between.
+    queue: list[jobs.Job] = []
+    with turn:
+        started = each(lambda reports: plan.start(reports, queue), samples)
+    jobs.run(queue)
+    with turn:
+        return each(lambda finish: finish(), started)
 
 
-def try_fit(plan: Plan, reports: Reports) -> Result | Failure:
+def attempt(step: Callable[[_Given], _Made], given: _Given) -> _Made | Failure:
     try:
-        return plan.fit(reports)
+        return step(given)
     except (TypeError, ValueError) as error:
         return Failure(str(error))
 

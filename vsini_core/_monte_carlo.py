@@ -14,7 +14,7 @@ from . import _checks
 from ._fitting import Plan
 from ._grid import Grid, grid_of
 from ._inclination import InclinationLaw
-from ._many import Failure, try_fit
+from ._many import Failure, attempt
 from ._parallel import map_chunks, split_by_cost
 from ._sample import Reports
 from ._simulation import Survey
@@ -83,7 +83,7 @@ class _Experiment(NamedTuple):
         if errors is not None and self.survey.error_law == "uniform":
             errors = errors / math.sqrt(3)
         for vsini in self.survey.observe(rng, len(block))[0]:
-            result = try_fit(self.plan, Reports(vsini, errors))
+            result = attempt(self.plan.fit, Reports(vsini, errors))
             if isinstance(result, Failure):
                 totals.failures.append(result.reason)
                 continue

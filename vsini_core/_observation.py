@@ -88,15 +88,14 @@ class ObservationModel:
             weights = (stars.values <= fastest) * (1.0 if stars.weights is None else stars.weights)
             readings = self.read(stars)
             pools.add(*readings[:3], readings.limits.view(np.uint8), np.asarray(weights, float))
-        counts, detections, limits = pools.totals()
-        sums = np.concatenate([detections, limits])
-        mean, square, variance, unit = (sums[:, 1:] / sums[:, :1]).T
+        counts, sums = pools.totals()
+        mean, square, variance, unit, limit = (sums[:, 1:] / sums[:, :1]).T
         spread = np.sqrt(np.maximum(square - mean**2, 0))
         split = spread > 1e-6 * np.abs(mean)
         pool = np.concatenate([np.arange(len(sums)), np.flatnonzero(split)])
         offsets = np.concatenate([-spread * split, spread[split]])
         readings = Readings(
-            mean[pool] + offsets, np.sqrt(variance[pool]), unit[pool], pool >= len(detections)
+            mean[pool] + offsets, np.sqrt(variance[pool]), unit[pool], limit[pool] > 0
         )
         return (
             np.concatenate([np.eye(len(counts))[counts > 0], readings.chances(edges)]),

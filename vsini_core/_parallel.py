@@ -105,7 +105,7 @@ def map_chunks(
 
 def split_by_cost(seconds: Sequence[float], remote: bool) -> list[slice]:
     """Runs of items that are worth a task each: longer where a task must be pickled and sent."""
-    target = min(max(sum(seconds) / 200, 0.05), 2.0) if remote else 0.005
+    target = min(max(sum(seconds) / 200, 0.05), 2.0) if remote else 0.01
     parts, start, total = [], 0, 0.0
     for end, cost in enumerate(seconds, 1):
         total += cost

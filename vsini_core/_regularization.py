@@ -9,6 +9,7 @@ import numpy as np
 from . import _checks
 from ._kernel import Factors
 from ._native import linalg, tikhonov
+from ._native.jobs import Job
 from ._types import Floats
 
 LOWEST_LAMBDA = 1e-9
@@ -104,6 +105,7 @@ class Spectrum:
     def __init__(self, factors: Factors, order: int, data: Floats) -> None:
         self.factors, self.order, self._data = factors, order, data
         self._components: Floats | None = None
+        self._recipe: tikhonov.Recipe | None = None
 
     @property
     def components(self) -> Floats:
@@ -111,16 +113,19 @@ class Spectrum:
             self._components = self.factors.components(self._data[None])[0]
         return self._components
 
-    def solve(self, rule: Rule, noise: float | None) -> tuple[Choice, Floats]:
-        """Choose lambda, and return Tikhonov's solution for it."""
-        if self.order == 0 and isinstance(rule, Iterative):
+    def start(self, rule: Rule, queue: list[Job] | None) -> None:
+        """Submit the compiled solve, if there is one for this rule. The data may still be queued."""
+        if self.order == 0 and isinstance(rule, Iterative) and self._recipe is None:
             left, singular, _, basis = self.factors
             settings = rule.start, rule.factor, rule.tolerance, LOWEST_LAMBDA
-            value, solution = tikhonov.solve_iteratively(
-                left, singular, basis, self._data, *settings
-            )
-            if value:
-                return Choice(value), solution
+            self._recipe = tikhonov.Recipe(left, singular, basis, self._data, *settings)
+            self._recipe.submit(queue)
+
+    def solve(self, rule: Rule, noise: float | None) -> tuple[Choice, Floats]:
+        """Choose lambda, and return Tikhonov's solution for it."""
+        self.start(rule, None)
+        if self._recipe and self._recipe.value:
+            return Choice(self._recipe.value), self._recipe.solution
         choice = self._choose(rule, noise)
         return choice, self.solution(self.gains(choice.value))
 

@@ -9,6 +9,7 @@ import numpy as np
 from . import _checks
 from ._grid import Grid, smoothing_grid
 from ._native import kde, summary
+from ._native.jobs import Job
 from ._sample import Sample
 from ._types import Floats
 
@@ -73,7 +74,10 @@ class Atoms(NamedTuple):
 
 
 class Smoothed:
-    """A sample's KDE on a grid that is chosen with it."""
+    """A sample's KDE on a grid that is chosen with it.
+
+    With a queue, `density` is filled only when that has run.
+    """
 
     def __init__(
         self,
@@ -82,6 +86,7 @@ class Smoothed:
         step: float | None,
         v_max: float | None,
         reach: float = 1.0,
+        queue: list[Job] | None = None,
     ) -> None:
         self.sample = sample
         self.mirrored = settings.boundary == "corrected"
@@ -102,13 +107,19 @@ class Smoothed:
         self._bins: Floats | None = None
         self.binned = sample.n_stars > MAX_UNBINNED_STARS and not settings.exact
         self.density = np.zeros(self.grid.cells)
-        shape = (1 / sample.total_weight, self.grid.step, self.bandwidth, self.mirrored)
+        shape = (
+            1 / sample.total_weight,
+            self.grid.step,
+            self.bandwidth,
+            self.mirrored,
+            self.density,
+        )
         if self.binned:
             self._bins = self._sum_bins()
-            kde.add_bins(self._bins, self._bin_start, self._bin_width, *shape, self.density)
+            kde.BinSmoothing(self._bins, self._bin_start, self._bin_width, *shape).submit(queue)
         else:
             for stars in sample:
-                kde.add_stars(stars.values, stars.weights, *shape, self.density)
+                kde.StarSmoothing(stars.values, stars.weights, *shape).submit(queue)
 
     def _widen(self, automatic: bool) -> None:
         problem = (

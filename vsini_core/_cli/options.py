@@ -14,7 +14,7 @@ from .. import _checks
 from .._extras import require
 from .._fitting import Plan
 from .._inclination import ISOTROPIC, AxisDensity, Cone, InclinationLaw, PowerLaw
-from .._methods import METHODS
+from .._methods import as_method
 from .._reading import Catalog, read_catalog
 from .._smoothing import KDE
 
@@ -45,7 +45,7 @@ def fit_options(args: Namespace, *methods: str) -> list[dict[str, Any]]:
     }
     each = []
     for name in methods:
-        method: Any = METHODS[name]
+        method: Any = as_method(name)
         own = {flag: value for flag, value in given.items() if _METHOD_OF_FLAG[flag] == name}
         each.append({"method": dataclasses.replace(method, **own), **shared})
         Plan(**each[-1])

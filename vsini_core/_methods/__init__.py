@@ -1,21 +1,23 @@
 """The estimators, one a file, and the table that names them."""
 
+import importlib
 from typing import Any
 
 from .. import _checks
 from .base import Method
-from .cure import Cure
-from .likelihood import Likelihood
-from .lucy import Lucy
-from .tikhonov import Tikhonov
-from .tsvd import TSVD
 
-METHODS: dict[str, Method] = {
-    method._name: method for method in (Tikhonov(), TSVD(), Lucy(), Cure(), Likelihood())
+# Each name is also that of the module, which loads on first use.
+METHODS = {
+    "tikhonov": "Tikhonov",
+    "tsvd": "TSVD",
+    "lucy": "Lucy",
+    "cure": "Cure",
+    "likelihood": "Likelihood",
 }
 
 
 def as_method(method: Any) -> Method:
     if isinstance(method, Method):
         return method
-    return METHODS[_checks.choice(method, "method", METHODS)]
+    name = _checks.choice(method, "method", METHODS)
+    return getattr(importlib.import_module(f".{name}", __name__), METHODS[name])()

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 from .. import _bands
 from .._grid import Grid
 from .._inclination import InclinationLaw
+from .._native.jobs import Job
 from .._regularization import Rule
 from .._sample import Sample
 from .._smoothing import KDE, Smoothed
@@ -59,3 +60,7 @@ class Method(ABC):
 
     @abstractmethod
     def _estimate(self, sample: Sample, options: Options) -> Estimate: ...
+
+    def _start(self, sample: Sample, options: Options, queue: list[Job]) -> Callable[[], Estimate]:
+        """Queue what kernel calls can wait, and return what finishes once they have run."""
+        return lambda: self._estimate(sample, options)

@@ -11,6 +11,7 @@ from .. import _bands, _checks, _rounding
 from .._grid import MAX_CELLS, Grid, fastest_kept, grid_of
 from .._kernel import transition_matrix
 from .._native import bootstrap, linalg, posterior_draws
+from .._native.log_splines import integral
 from .._native.tails import Tails
 from .._observation import ObservationModel
 from .._sample import Sample
@@ -64,8 +65,8 @@ class Likelihood(Method):
         chances = linalg.multiply(reports, transition) + 1e-30
         mixture = Mixture(chances, weights, edges, typical, model.blur * reach, coefficients)
 
-        whole = float(_integral(edges, mixture.masses, edges[-1:])[0])
-        raw_pdf = np.diff(_integral(edges, mixture.masses, grid.edges)) / (whole * grid.step)
+        whole = float(integral(edges, mixture.masses, edges[-1:])[0])
+        raw_pdf = np.diff(integral(edges, mixture.masses, grid.edges)) / (whole * grid.step)
         raw_pdf = np.maximum(raw_pdf, 0)
         inside = min(float(raw_pdf.sum() * grid.step), 1.0)
         _, n_outside, share_outside = sample.split_at(min(fastest, grid.v_max))
@@ -104,18 +105,6 @@ def _model_edges(top: float, typical: float, cells: int) -> Floats:
     return scale * np.sinh(np.linspace(0, 1, cells + 1) ** 1.3 * math.asinh(top / scale))
 
 
-def _integral(edges: Floats, masses: Floats, speeds: Floats) -> Floats:
-    """The integral up to each speed of the line through the cells' densities."""
-    knots = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
-    density = masses / np.diff(edges)
-    density = np.concatenate([density[:1], density, density[-1:]])
-    reached = np.append(0, np.cumsum(np.diff(knots) * (density[1:] + density[:-1]) / 2))
-    speeds = np.minimum(speeds, edges[-1])
-    knot = np.searchsorted(knots, speeds, side="right") - 1
-    heights = density[knot] + np.interp(speeds, knots, density)
-    return reached[knot] + (speeds - knots[knot]) * heights / 2
-
-
 def _posterior_shifts(mixture: Mixture, edges: Floats, options: Options) -> Floats:
     """Percentiles of the posterior less the estimate, on the model's cells; the mean in km/s."""
     middles, masses = (edges[1:] + edges[:-1]) / 2, mixture.masses
@@ -135,7 +124,7 @@ def _on_grid(shifts: Floats, edges: Floats, grid: Grid) -> Floats:
     knots = np.concatenate([[0], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
     sides = []
     for side in shifts:
-        masses = np.diff(_integral(edges, side[:cells], grid.edges))
+        masses = np.diff(integral(edges, side[:cells], grid.edges))
         cdf = np.interp(grid.velocity, knots, np.concatenate([[0], side[cells:-1], [0]]))
         sides.append(np.concatenate([masses, cdf, side[-1:] / grid.v_max]))
     return np.array(sides)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._cache import cached
-from .._native import likelihood, linalg
+from .._native import likelihood, linalg, log_splines
 from .._types import Floats
 
 # The root mean square of the spline over the stars, in e-folds. Each is equally likely a priori.
@@ -73,31 +73,15 @@ def _scan(
     precisions = np.where(np.arange(size) < _FIXED_TERMS, 1, _ROUGHNESS[:, None] ** -2)
     posteriors = []
     for coordinate in (logarithmic, speeds / top, (speeds / top) ** 4):
-        basis = np.column_stack([_POWER_SCALE * power, *_shapes(coordinate, pilot, size)])
-        posteriors.append(
-            likelihood.Posterior(chances, weights, np.ascontiguousarray(basis), offset)
-        )
+        basis = log_splines.shapes(coordinate, pilot, _from_third_differences(size))
+        basis[:, 0] = power  # In place of the constant, which normalization cancels.
+        basis[:, :_FIXED_TERMS] *= _POWER_SCALE, _SLOPE_SCALE, _CURVATURE_SCALE
+        posteriors.append(likelihood.Posterior(chances, weights, basis, offset))
     best = -np.inf
     for posterior in posteriors:
         found = posterior.scan(precisions, best, _HOPELESS)
         best = found[0].max(initial=best)
         yield _ROUGHNESS[: len(found[0])], *found
-
-
-def _shapes(coordinate: Floats, pilot: Floats, size: int) -> tuple[Floats, Floats, Floats]:
-    """The slope, the curvature and the spline's columns, each for a coefficient of unit scale."""
-    centred = coordinate - (pilot * coordinate).sum()
-    standard = centred / np.sqrt((pilot * centred**2).sum())
-    distance = np.abs(coordinate[:, None] * (size - 3) + 1 - np.arange(size))
-    outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
-    splines = (outer * outer * outer - 4 * inner * inner * inner) / 6
-    wiggles = linalg.multiply(splines, _from_third_differences(size))
-    # Taking out the best quadratic makes the roughness measure departures from it.
-    quadratic = np.vander(standard, 3)
-    weighted = np.ascontiguousarray(quadratic.T * pilot)
-    wiggles -= quadratic @ np.linalg.solve(weighted @ quadratic, weighted @ wiggles)
-    wiggles /= np.sqrt((pilot[:, None] * wiggles**2).sum())
-    return _SLOPE_SCALE * standard, _CURVATURE_SCALE * standard**2, wiggles
 
 
 @cached

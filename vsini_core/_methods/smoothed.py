@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _bands
 from .._native import bootstrap
+from .._native.jobs import Job
 from .._native.tails import Tails
 from .._regularization import Choice
 from .._sample import Sample
@@ -18,8 +19,8 @@ from .base import Estimate, Options
 _BAND_POINTS = 5  # To a bandwidth.
 
 
-def smooth(sample: Sample, options: Options) -> Smoothed:
-    smoothed = Smoothed(sample, options.kde, options.step, options.v_max, options.law._reach)
+def smooth(sample: Sample, options: Options, queue: list[Job] | None = None) -> Smoothed:
+    smoothed = Smoothed(sample, options.kde, options.step, options.v_max, options.law._reach, queue)
     # Before the SVD, so that the refusal is quick.
     _bands.refuse_oversized(
         smoothed.grid.cells, options.n_resamples, options.confidence_level, options.workers

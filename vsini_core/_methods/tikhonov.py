@@ -10,8 +10,10 @@ from .. import _checks
 from .._columns import as_floats
 from .._inclination import InclinationLaw
 from .._kernel import factorize, fredholm_matrix
+from .._native.jobs import Job
 from .._regularization import Choice, Rule, Spectrum
 from .._sample import Sample
+from .._smoothing import Smoothed
 from .._types import Floats
 from .base import Estimate, Method, Options
 from .smoothed import estimate_from, linear_bounds, smooth
@@ -46,18 +48,30 @@ class Tikhonov(Method):
             _checks.replace_fields(self, prior=tuple(prior.tolist()))
 
     def _estimate(self, sample: Sample, options: Options) -> Estimate:
-        smoothed = smooth(sample, options)
+        return self._start(sample, options, None)()
+
+    def _start(
+        self, sample: Sample, options: Options, queue: list[Job] | None
+    ) -> Callable[[], Estimate]:
+        # A prior is subtracted from the KDE here and now.
+        smoothed = smooth(sample, options, queue if self.prior is None else None)
         prior: Any = self.prior(smoothed.grid.velocity) if callable(self.prior) else self.prior
         problem = Problem(smoothed.density, options.law, self.order, prior)
-        noise = smoothed.noise if options.rule == "discrepancy" else None
-        choice, raw_pdf = problem.solve(options.rule, noise)
+        problem.start(options.rule, queue)
+        return lambda: _finish(smoothed, problem, options)
 
-        def solve(rows: Floats) -> Floats:
-            gains = problem.gains(choice.value)
-            return problem.factors.solve(rows - problem.projected_prior, gains) + problem.prior
 
-        bounds = linear_bounds(smoothed, raw_pdf, solve, options)
-        return estimate_from(smoothed, raw_pdf, bounds, choice)
+def _finish(smoothed: Smoothed, problem: "Problem", options: Options) -> Estimate:
+    noise = smoothed.noise if options.rule == "discrepancy" else None
+    choice, raw_pdf = problem.solve(options.rule, noise)
+
+    def solve(rows: Floats) -> Floats:
+        gains = problem.gains(choice.value)
+        return problem.factors.solve(rows - problem.projected_prior, gains) + problem.prior
+
+    return estimate_from(
+        smoothed, raw_pdf, linear_bounds(smoothed, raw_pdf, solve, options), choice
+    )
 
 
 class Problem(Spectrum):

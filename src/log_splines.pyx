@@ -1,0 +1,87 @@
+"""The columns of the likelihood's model, and the way from its cells to the result's."""
+
+import numpy as np
+
+from libc.math cimport fabs, sqrt
+
+from vsini_core._native.linalg cimport cholesky, cholesky_solve
+from vsini_core._native.simd cimport loops
+
+
+def shapes(
+    const double[::1] coordinate, const double[::1] pilot, const double[:, ::1] from_differences
+):
+    """Return the columns 1, z and z^2, and those of a spline's third differences.
+
+    The coordinate runs from 0 to 1, and z is its standard score under the masses `pilot`. The
+    spline's columns have their best quadratic taken out, so that they measure departures from it,
+    and together have a mean square of one.
+    """
+    cdef Py_ssize_t cells = pilot.shape[0], size = from_differences.shape[0], j, k, a, b
+    result = np.empty((cells, size))
+    cdef double[:, ::1] out = result, splines = np.empty((cells, size))
+    cdef double mean = 0, variance = 0, squares = 0, distance, outer, inner
+    cdef double gram[9]
+    cdef double fit[3]
+    with nogil:
+        for j in range(cells):
+            mean += pilot[j] * coordinate[j]
+        for j in range(cells):
+            variance += pilot[j] * (coordinate[j] - mean) * (coordinate[j] - mean)
+        for j in range(cells):
+            out[j, 0], out[j, 1] = 1, (coordinate[j] - mean) / sqrt(variance)
+            out[j, 2] = out[j, 1] * out[j, 1]
+            for k in range(size):
+                distance = fabs(coordinate[j] * (size - 3) + 1 - k)
+                outer, inner = max(2 - distance, 0.0), max(1 - distance, 0.0)
+                splines[j, k] = (outer * outer * outer - 4 * inner * inner * inner) / 6
+        loops().multiply_double(
+            cells, size - 3, size, &splines[0, 0], size, &from_differences[0, 0], size - 3,
+            &out[0, 3], size,
+        )
+
+        for a in range(3):
+            for b in range(3):
+                gram[3 * a + b] = weighted_product(out, a, b, pilot)
+        cholesky(gram, 3)
+        for k in range(3, size):
+            for a in range(3):
+                fit[a] = weighted_product(out, a, k, pilot)
+            cholesky_solve(gram, 3, fit)
+            for j in range(cells):
+                out[j, k] -= fit[0] + fit[1] * out[j, 1] + fit[2] * out[j, 2]
+            squares += weighted_product(out, k, k, pilot)
+        for j in range(cells):
+            for k in range(3, size):
+                out[j, k] *= 1 / sqrt(squares)
+    return result
+
+
+cdef inline double weighted_product(
+    const double[:, ::1] columns, Py_ssize_t a, Py_ssize_t b, const double[::1] weights
+) noexcept nogil:
+    cdef double total = 0
+    cdef Py_ssize_t j
+    for j in range(weights.shape[0]):
+        total += weights[j] * columns[j, a] * columns[j, b]
+    return total
+
+
+def integral(const double[::1] edges, const double[::1] masses, const double[::1] speeds):
+    """The integral up to each of some rising speeds of the line through the cells' densities."""
+    cdef Py_ssize_t cells = masses.shape[0], cell = 0, i
+    result = np.empty(speeds.shape[0])
+    cdef double[::1] out = result
+    # The line's current piece; the first and the last are level.
+    cdef double left = 0, right = edges[1] / 2, low = masses[0] / edges[1], high = low
+    cdef double reached = 0, width
+    for i in range(speeds.shape[0]):
+        while speeds[i] > right and cell < cells:
+            reached += (right - left) * (low + high) / 2
+            cell, left, low, right = cell + 1, right, high, edges[cells]
+            if cell < cells:
+                right = (edges[cell] + edges[cell + 1]) / 2
+                high = masses[cell] / (edges[cell + 1] - edges[cell])
+        width = min(speeds[i], right) - left
+        out[i] = reached + width * (low + (high - low) * width / (2 * (right - left)))
+    return result
