@@ -48,13 +48,12 @@ class Stars:
     def setup(self, n: int) -> None:
         self.vsini = stars(n)
         self.sample = Sample(Reports(**observed(self.vsini, np.random.default_rng(1))))
-        self.model = ObservationModel(self.sample, n, ())
 
     def time_kde(self, n: int) -> None:
         vc.kde(self.vsini, **GRID)
 
     def time_pooling(self, n: int) -> None:
-        self.model.pool(self.sample, np.linspace(0, 1000, 129), 1000)
+        ObservationModel().pool(self.sample, np.linspace(0, 1000, 129), 1000)
 
     def time_limit_one_read(self, n: int) -> None:
         self.vsini.max()

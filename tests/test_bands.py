@@ -45,16 +45,16 @@ def test_same_draws_give_the_literal_bands(instruction_set, step, exact, bound, 
     assert_bands_close(result, literal_bands(result, vsini, counts, weights), bound)
 
 
-@pytest.mark.parametrize("form", ["smooth", "rounded", "weighted"])
-def test_binned_poisson_draws_match_resampled_stars(form):
+@pytest.mark.parametrize(
+    ("form", "n"), [("smooth", 700), ("rounded", 700), ("weighted", 700), ("weighted", 4100)]
+)
+def test_poisson_draws_match_resampled_stars(form, n):
     rng = np.random.default_rng(3)
-    vsini = plain.rayleigh_sample(700).round(0 if form == "rounded" else 9)
-    weights = rng.lognormal(0, 0.7, 700) if form == "weighted" else None
+    vsini = plain.rayleigh_sample(n).round(0 if form == "rounded" else 9)
+    weights = rng.lognormal(0, 0.7, n) if form == "weighted" else None
     result = vc.deconvolve(vsini, weights=weights, n_resamples=50_000, rng=0, **GRID)
-    counts = rng.multinomial(700, np.full(700, 1 / 700), 15_000).T
-    # A bin has one Poisson shape, which fits less well where it mixes heavy and light stars.
-    bound = 0.025 if weights is None else 0.05
-    assert_bands_close(result, literal_bands(result, vsini, counts, weights), bound)
+    counts = rng.multinomial(n, np.full(n, 1 / n), 10_000).T
+    assert_bands_close(result, literal_bands(result, vsini, counts, weights), 0.025)
 
 
 def test_poisson_draws_have_the_variance_of_their_counts():

@@ -133,6 +133,18 @@ def test_failed_groups_and_ungrouped_stars_are_reported(run):
     assert f"{(VSINI > 40).sum()} stars are in no group" in output.err
 
 
+def test_only_groups_with_limits_warn_of_them(run):
+    rows = [f"{'<' * (k == 0)}{v},{k // 200},{v},1" for k, v in enumerate(VSINI)]
+    Path("limits.csv").write_text("\n".join(["vsini,g,other,sigma_a", *rows]))
+    output = run("deconvolve limits.csv --group-by g --bandwidth 5")
+    assert "1 of 2 samples warn" in output.err
+    assert [line.endswith("*") for line in output.out.splitlines()[-3:-1]] == [True, False]
+    paired = run("compare limits.csv --error-column sigma_a --second-column other --json")
+    assert "warning: vsini: --method tikhonov cannot use" in paired.err
+    assert "errors" not in json.loads(paired.out)["second"]["catalog"]["columns"]
+    assert "permutation_test" not in json.loads(paired.out)
+
+
 def test_progress_bar_on_a_terminal(run, monkeypatch):
     pytest.importorskip("tqdm")
     assert "groups/s" not in run("deconvolve stars.csv --group-by kind").err

@@ -109,3 +109,12 @@ def test_cure_refuses_other_laws():
 def test_senseless_laws(build, words):
     with pytest.raises(ValueError, match=words):
         build()
+
+
+def test_a_kde_warns_of_pole_on_laws_and_keeps_its_mean_inside_the_interval():
+    law = vc.PowerLaw(-0.8)
+    vsini = vc.simulate(stats.maxwell(scale=80), 2000, inclination=law, rng=0).vsini
+    with pytest.warns(vc.VsiniWarning, match="piles up at zero"):
+        result = vc.deconvolve(vsini, inclination=law, rng=0)
+    low, high = result.mean_interval()
+    assert (result.mean() - low) / (high - low) == pytest.approx(0.5, abs=0.1)

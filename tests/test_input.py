@@ -131,6 +131,7 @@ def test_awkward_samples_give_proper_results(vsini, method):
         (-WHOLE, "no positive value"),
         (["1", "2", "3", "4", "5"], "text"),
         ("stars.csv", "text"),
+        (vc.Catalog(WHOLE), "not a whole table"),
         (WHOLE + 1j, "complex"),
         (WHOLE > 50, "bool"),
     ],

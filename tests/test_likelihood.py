@@ -63,7 +63,7 @@ def test_chance_of_a_report_matches_quadrature(value, error, unit, limit):
 def test_pooled_stars_keep_the_shape_of_the_likelihood():
     _, vsini, extras = survey(20_000, 0)
     stars = Stars(vsini, None, extras["errors"], extras["upper_limits"])
-    model, edges = ObservationModel([stars], len(vsini), ()), np.linspace(0, 500, 101)
+    model, edges = ObservationModel(), np.linspace(0, 500, 101)
     rows, weights = model.pool([stars], edges, 500)
     each = model.read(stars).chances(edges)
     assert len(rows) < len(vsini) / 20
@@ -224,3 +224,40 @@ def test_star_posterior_of_a_maxwellian_has_a_closed_form():
     np.testing.assert_allclose(speeds, np.hypot(vsini, along), rtol=0.015)
     np.testing.assert_allclose(angles, np.degrees(np.arctan2(vsini, along)), atol=0.7)
     assert 500 <= vc.star_posteriors(result, [500.0]).velocity[0] < 700
+
+
+@pytest.mark.parametrize("floor", [2, 5])
+def test_zeros_below_a_floor_do_not_bias_the_mean(floor):
+    stars = vc.simulate(stats.lognorm(1, scale=4), 4000, rng=0)
+    result = fit(np.where(stars.vsini < floor, 0, stars.vsini))
+    assert result.diagnostics["zero_limit"] == pytest.approx(floor, rel=0.05)
+    assert result.mean() == pytest.approx(stars.velocity.mean(), rel=0.06)
+
+
+@pytest.mark.parametrize("method", ["tikhonov", "likelihood"])
+def test_a_stars_posterior_does_not_depend_on_its_company(method):
+    _, vsini, extras = survey(300, 8)
+    result = fit(vsini, method=method, **extras)
+    for value, error in ((0, 0), (150, np.nan)):
+        alone = vc.star_posteriors(result, [value], errors=[error])
+        beside = vc.star_posteriors(result, [value, 100], errors=[error, 40])
+        assert beside.velocity_interval.low[0] == pytest.approx(alone.velocity_interval.low[0])
+
+
+def test_bands_below_a_cut_match_the_scatter_there():
+    fits = [
+        fit(vc.simulate(TRUTH, 400, rng=k).vsini, v_max=130, n_resamples=400) for k in range(40)
+    ]
+    width = np.mean([np.diff(result.mean_interval()) for result in fits])
+    assert width == pytest.approx(3.92 * np.std([result.mean() for result in fits]), rel=0.35)
+    assert min(result.cdf_band.low[-1] for result in fits) > 0.98
+
+
+def test_the_mean_of_five_stars_is_clear_of_zero():
+    assert fit([126.5, 3.3, 22.7, 18.4, 9.7], n_resamples=3000).mean_interval().low > 10
+
+
+def test_the_share_of_limits_is_weighted():
+    vsini, limits = plain.rayleigh_sample(100), np.arange(100) < 10
+    result = fit(vsini, upper_limits=limits, weights=np.where(limits, 9, 1))
+    assert result.diagnostics["limit_share"] == pytest.approx(0.5)

@@ -68,6 +68,14 @@ def test_samples_bring_their_own_errors_and_limits():
         plain.assert_same_result(result, vc.deconvolve(vsini, **own, **options))
 
 
+def test_groups_of_an_astropy_table_are_samples():
+    table = pytest.importorskip("astropy.table").Table(
+        {"vsini": SAMPLES[1], "g": np.arange(300) // 150}
+    )
+    results = vc.deconvolve_many(table.group_by("g").groups, **OPTIONS)
+    plain.assert_same_result(results[1], vc.deconvolve(SAMPLES[1][150:], **OPTIONS))
+
+
 def test_a_bad_sample_loses_no_other():
     samples = {"few": [1, 2], "good": SAMPLES[1], "text": ["a"], "odd": {"speed": [1]}}
     with pytest.warns(vc.VsiniWarning, match="3 of 4 samples could not be fitted.*'few'"):

@@ -72,3 +72,10 @@ def test_a_new_figure_is_made_without_ax(result):
     ax = vc.plot.pdf(result, vsini=VSINI)
     assert ax.figure is pyplot.gcf()
     pyplot.close(ax.figure)
+
+
+def test_lists_are_drawn_and_other_things_refused(result, ax):
+    assert len(vc.plot.groups([result, result], ax=ax).lines) == 2
+    for draw, given in ((vc.plot.lcurve, result), (vc.plot.pdf, vc.Failure(""))):
+        with pytest.raises(TypeError, match="this figure draws a"):
+            draw(given, ax=ax)

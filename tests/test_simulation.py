@@ -105,3 +105,8 @@ def test_false_alarm_rate(decimals, lowest):
 def test_permutation_test_has_power():
     first, second = plain.rayleigh_sample(300), plain.rayleigh_sample(300, 1, scale=11)
     assert vc.permutation_test(first, second, n_resamples=999, rng=0).pvalue == 0.001
+
+
+def test_monte_carlo_passes_on_the_warnings_of_its_fits():
+    with pytest.warns(vc.VsiniWarning, match="5 of 5 replications warn.*no interior minimum"):
+        vc.monte_carlo(MAXWELL, 300, replications=5, regularization="gcv", n_resamples=0, rng=0)

@@ -64,6 +64,8 @@ def _unpack(given: Any, name: str, speed: bool, flags: bool) -> Column:
             given = getattr(given, "unmasked", given)
         elif hasattr(given, "isna") and np.asarray(given[:0]).dtype != getattr(given, "dtype", ""):
             given = given.to_numpy(dtype=object, na_value=np.nan)  # pandas, with its own NA.
+        elif hasattr(given, "vsini") or hasattr(given, "colnames"):
+            raise TypeError(f"{name} must be 1-D, not a whole table; give one of its columns")
     try:
         data = np.asarray(given)
         if data.dtype == object and not any(isinstance(item, str | bytes) for item in data.flat):

@@ -23,7 +23,7 @@ _STYLES = (
     ("#cc79a7", (0, (8, 2))),
     ("#e69f00", (0, (4, 1, 1, 1, 1, 1))),
 )
-_MAX_TICKS = 40
+_TICKS_PER_INCH = 7
 _MAX_LABEL = 60
 
 
@@ -143,11 +143,12 @@ def ladder(ax: Any, fitted: list[tuple[str, Result]]) -> Any:
     low, lower, median, upper, high = np.transpose(
         [result.quantile([0.05, 0.25, 0.5, 0.75, 0.95]) for _, result in fitted]
     )
-    thickness = min(200 / len(fitted), 6)
+    thickness = min(25 * ax.figure.get_figheight() / len(fitted), 6)
     ax.hlines(rows, low, high, color="0.75", linewidth=thickness / 3, label="5-95% of stars")
     ax.hlines(rows, lower, upper, color="0.5", linewidth=thickness, label="25-75% of stars")
     ax.plot(median, rows, "o", color="black", markersize=max(thickness, 1), label="Median")
-    named = rows[:: -(-len(rows) // _MAX_TICKS)]
+    room = max(int(_TICKS_PER_INCH * ax.figure.get_figheight() * ax.get_position().height), 1)
+    named = rows[:: -(-len(rows) // room)]
     ax.set_yticks(named, [literal(fitted[row][0]) for row in named], fontsize="small")
     ax.set(xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))

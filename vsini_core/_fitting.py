@@ -61,7 +61,7 @@ class Plan:
         self.method._check(options)
         self._settings = self._describe()
         given = {"bandwidth": options.kde != KDE(), "regularization": options.rule != DEFAULT_RULE}
-        self.warnings = [
+        self._warnings = [
             f'method="{self.method._name}" has no use for {name} and ignores it'
             for name, is_given in given.items()
             if is_given and name not in self.method._honors
@@ -140,7 +140,7 @@ class Plan:
             settings=settings,
             diagnostics=diagnostics,
             warnings=(
-                *self.warnings,
+                *self._warnings,
                 *self._unused_columns(reports),
                 *estimate.warnings,
                 *_health_warnings(diagnostics, grid.v_max),
@@ -171,7 +171,7 @@ def _health_warnings(diagnostics: dict[str, Any], v_max: float) -> list[str]:
         warnings.append(
             f"the linear solution is ringing, with a negative mass of "
             f"{diagnostics['negative_mass']:.2f}: the inversion amplifies rounded or heaped values "
-            "and gaps between few stars. The mean and the CDF hold up, but do not trust narrow "
+            "and gaps between few stars. The mean and the CDF suffer least; do not trust narrow "
             'peaks; try a wider bandwidth or method="likelihood"'
         )
     return warnings
@@ -186,7 +186,9 @@ def _proper_bands(estimate: Estimate, pdf: Floats, cdf: Floats) -> tuple[Band, B
     cdf_low.sort()
     cdf_high.sort()
     mean = float((grid.velocity * pdf).sum() * grid.step)
-    mean_low, mean_high = (bounds[:, -1] * grid.v_max).tolist()
+    # Clipping the CDF can move the mean, and its interval moves with it.
+    raw_mean = (grid.velocity * estimate.raw_pdf).sum() / estimate.raw_pdf.sum()
+    mean_low, mean_high = (bounds[:, -1] * grid.v_max + mean - raw_mean).tolist()
     return (
         Band(np.minimum(np.maximum(pdf_low, 0), pdf), np.maximum(pdf_high, pdf)),
         Band(np.minimum(cdf_low, cdf), np.maximum(cdf_high, cdf)),

@@ -75,7 +75,7 @@ def deconvolve_many(
     Parameters
     ----------
     samples : sequence or mapping
-        Each sample is an array of v sin i, a `Catalog`, or a mapping with the key "vsini" and any
+        Each sample is an array of v sin i, a `Catalog`, or a mapping or table with "vsini" and any
         of "errors", "upper_limits" and "weights".
     workers : int
         Threads, if there is no executor; -1 uses every core.
@@ -102,7 +102,7 @@ def deconvolve_many(
     plan = Plan.from_options(options)
     if isinstance(samples, str) or not isinstance(samples, Iterable):
         raise TypeError(f"samples must be a sequence or a mapping, not {type(samples).__name__}")
-    keyed = hasattr(samples, "keys")
+    keyed = callable(getattr(samples, "keys", None))
     labelled: dict[Any, Any] = dict(samples) if keyed else dict(enumerate(samples))
     if labelled and all(np.isscalar(sample) for sample in labelled.values()):
         raise TypeError("samples holds numbers, not samples; use deconvolve for one sample")
@@ -116,8 +116,7 @@ def deconvolve_many(
     turn = threading.Lock() if executor is None else nullcontext()
     fitted = map_chunks(partial(_fit_all, plan, turn), chunks, threads, executor, progress)
     outcomes = dict(zip(labelled, fitted, strict=True))
-    for message in summarize_trouble(outcomes):
-        warnings.warn(message, VsiniWarning, stacklevel=2)
+    warn_of_trouble({key: trouble_of(outcomes[key]) for key in outcomes}, len(fitted), "samples")
     return outcomes if keyed else fitted
 
 
@@ -142,6 +141,8 @@ def _reports(sample: Any, columns: dict[str, Any]) -> Reports | Failure:
                     f"this one has {list(sample)}"
                 )
             own = dict(sample)
+        elif "vsini" in getattr(sample, "colnames", ()):  # An astropy table.
+            own = {name: sample[name] for name in ("vsini", *_COLUMNS) if name in sample.colnames}
         elif hasattr(sample, "vsini"):
             own = {name: getattr(sample, name, None) for name in ("vsini", *_COLUMNS)}
         else:
@@ -181,18 +182,21 @@ def attempt(step: Callable[[_Given], _Made], given: _Given) -> _Made | Failure:
         return Failure(str(error))
 
 
-def summarize_trouble(outcomes: Mapping[Any, Result | Failure]) -> list[str]:
-    """One message for the failures and one for each kind of warning, with its first case."""
-    kinds: dict[str, list[tuple[Any, str]]] = {}
-    for label, outcome in outcomes.items():
-        if isinstance(outcome, Failure):
-            kinds.setdefault("", []).append((label, outcome.reason))
-        else:
-            for message in outcome.warnings:
-                wording = "".join(filter(str.isalpha, message))[:40]
-                kinds.setdefault(wording, []).append((label, message))
-    return [
-        f"{len(cases)} of {len(outcomes)} samples {'warn' if kind else 'could not be fitted'}; "
-        f"the first is {cases[0][0]!r}: {cases[0][1]}"
-        for kind, cases in kinds.items()
-    ]
+def trouble_of(outcome: Result | Failure) -> list[tuple[str, str]]:
+    """Pairs of what happened and its message."""
+    if isinstance(outcome, Failure):
+        return [("could not be fitted", outcome.reason)]
+    return [("warn", message) for message in outcome.warnings]
+
+
+def warn_of_trouble(troubles: Mapping[Any, list[tuple[str, str]]], total: int, noun: str) -> None:
+    """Warn once of the failures and once of each kind of warning, with its first case."""
+    kinds: dict[tuple[str, str], list[tuple[Any, str]]] = {}
+    for label, trouble in troubles.items():
+        for event, message in trouble:
+            wording = "".join(filter(str.isalpha, message))[:40] if event == "warn" else ""
+            kinds.setdefault((event, wording), []).append((label, message))
+    for (event, _), cases in kinds.items():
+        label, message = cases[0]
+        summary = f"{len(cases)} of {total} {noun} {event}; the first is {label!r}: {message}"
+        warnings.warn(summary, VsiniWarning, stacklevel=3)

@@ -1,7 +1,6 @@
 """Injection tests: how well a method recovers a known distribution."""
 
 import math
-import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,11 +13,11 @@ from . import _checks
 from ._fitting import Plan
 from ._grid import Grid, grid_of
 from ._inclination import InclinationLaw
-from ._many import Failure, attempt
+from ._many import Failure, attempt, trouble_of, warn_of_trouble
 from ._parallel import map_chunks, split_by_cost
 from ._sample import Reports
 from ._simulation import Survey
-from ._types import Floats, VsiniWarning
+from ._types import Floats
 
 MAX_REPLICATIONS = 1_000_000
 # Replications are drawn and summed in blocks, whose size must not depend on the executor.
@@ -64,6 +63,7 @@ class _Totals(NamedTuple):
     sums: Floats
     regularization: list[float]
     failures: list[str]
+    troubles: dict[int, list[tuple[str, str]]]
 
 
 class _Experiment(NamedTuple):
@@ -78,12 +78,14 @@ class _Experiment(NamedTuple):
 
     def _run(self, block: range) -> _Totals:
         rng = np.random.default_rng([self.plan.options.seed, block.start])
-        totals = _Totals(np.zeros((3, len(self.velocity))), [], [])
+        totals = _Totals(np.zeros((3, len(self.velocity))), [], [], {})
         errors = self.survey.errors if "errors" in self.plan.method._honors else None
         if errors is not None and self.survey.error_law == "uniform":
             errors = errors / math.sqrt(3)
-        for vsini in self.survey.observe(rng, len(block))[0]:
+        for index, vsini in zip(block, self.survey.observe(rng, len(block))[0], strict=True):
             result = attempt(self.plan.fit, Reports(vsini, errors))
+            if trouble := trouble_of(result):
+                totals.troubles[index] = trouble
             if isinstance(result, Failure):
                 totals.failures.append(result.reason)
                 continue
@@ -161,11 +163,8 @@ def monte_carlo(
     failures = [reason for part in totals for reason in part.failures]
     if len(failures) == count:
         raise ValueError(f"no replication could be fitted: {failures[0]}")
-    if failures:
-        message = f"{len(failures)} of {count} replications could not be fitted: {failures[0]}"
-        warnings.warn(message, VsiniWarning, stacklevel=2)
-    for message in plan.warnings:
-        warnings.warn(message, VsiniWarning, stacklevel=2)
+    troubles = {index: part.troubles[index] for part in totals for index in part.troubles}
+    warn_of_trouble(troubles, count, "replications")
     mean_pdf, squared, held = np.sum([part.sums for part in totals], 0) / (count - len(failures))
     body = truth > _BODY * truth.max()
     return MonteCarlo(

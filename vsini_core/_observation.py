@@ -12,6 +12,7 @@ from ._types import Flags, Floats
 
 _SURVEYED = 1 << 17  # Stars looked at to learn the rounding and the typical errors.
 _ERROR_GROUPS = 8
+_STRAY_SHARE = 0.02
 
 
 class Readings(NamedTuple):
@@ -27,52 +28,26 @@ class Readings(NamedTuple):
         return pooling.report_rows(edges, *self[:3], self.limits.view(np.uint8))
 
 
-class ObservationModel:
-    """What is assumed of a catalog's measurements, learned from the catalog itself."""
+class ObservationModel(NamedTuple):
+    """What is assumed of a catalog's measurements. A result keeps it among its diagnostics."""
 
-    def __init__(
-        self, chunks: Iterable[Stars], size: int, rounding: _rounding.Rounding | str
-    ) -> None:
-        stride = -(-size // _SURVEYED)
-        thinned = [[column[::stride].copy() for column in _filled(stars)] for stars in chunks]
-        values, errors, limits = (np.concatenate(parts) for parts in zip(*thinned, strict=True))
-        self.rounding = _rounding.detect(values[~limits]) if isinstance(rounding, str) else rounding
-        self.limit_share = float(limits.mean())
-        self.typical_limit = float(np.median(values[limits])) if limits.any() else 0.0
-        positive = np.sort(values[values > 0]) if (values > 0).any() else np.ones(1)
-        self.typical_speed = float(positive[len(positive) // 2])
+    rounding: _rounding.Rounding = ()
+    # Pairs of a speed and the median error there, for stars that have none.
+    typical_errors: tuple[tuple[float, float], ...] = ()
+    # An exact zero has no chance under any law of axes, and in catalogs means "unresolved".
+    # Such stars become upper limits at this speed.
+    zero_limit: float = 0.0
 
-        self._typical_errors = np.zeros((2, 1))
-        if (quoted := errors > 0).any():
-            pairs = np.stack([values[quoted], errors[quoted]])[:, np.argsort(values[quoted])]
-            groups = np.array_split(pairs, min(_ERROR_GROUPS, -(-pairs.shape[1] // 10)), axis=1)
-            self._typical_errors = np.transpose([np.median(group, axis=1) for group in groups])
-
-        # Slow stars closer together than this cannot be told apart.
-        self.blur = max(
-            self._typical_errors[1, 0], self.typical_limit * min(10 * self.limit_share, 1)
-        )
-
-        # An exact zero has no chance under any law of axes, and in catalogs means "unresolved".
-        # Such stars become limits at the speed below which lie as many other stars.
-        zeros = int(np.sum((values <= 0) & (self._errors(values, errors) == 0)))
-        self.zero_share = zeros / len(values)
-        self.zero_limit = float(positive[min(zeros, len(positive) // 2)])
-        unit_at_zero = _rounding.intervals(np.zeros(1), self.rounding)[1][0]
-        self.zeros_are_rounded = bool(self.zero_limit < 1.5 * unit_at_zero)
-        if self.zeros_are_rounded:
-            self.zero_limit = unit_at_zero / 2
-
-    def _errors(self, values: Floats, errors: Floats) -> Floats:
-        """Give a star without an error the median error of stars of like speed."""
+    def errors_of(self, values: Floats, errors: Floats) -> Floats:
         missing = np.isnan(errors)
         if not missing.any():
             return errors
-        return np.where(missing, np.interp(values, *self._typical_errors), errors)
+        speeds, typical = np.transpose(self.typical_errors or [(0, 0)])
+        return np.where(missing, np.interp(values, speeds, typical), errors)
 
     def read(self, stars: Stars) -> Readings:
-        values, errors, limits = _filled(stars)
-        errors = self._errors(values, errors)
+        values, _, errors, limits = _filled(stars)
+        errors = self.errors_of(values, errors)
         middles, units = _rounding.intervals(values, self.rounding)
         unresolved = (values <= 0) & (errors == 0)
         middles = np.where(unresolved, self.zero_limit, np.where(limits, values, middles))
@@ -103,10 +78,50 @@ class ObservationModel:
         )
 
 
-def _filled(stars: Stars) -> tuple[Floats, Floats, Flags]:
+class Census:
+    """What a look at the catalog shows, and the model that follows from it."""
+
+    def __init__(
+        self, chunks: Iterable[Stars], size: int, rounding: _rounding.Rounding | str
+    ) -> None:
+        stride = -(-size // _SURVEYED)
+        thinned = [[column[::stride].copy() for column in _filled(stars)] for stars in chunks]
+        values, weights, errors, limits = map(np.concatenate, zip(*thinned, strict=True))
+        if isinstance(rounding, str):
+            rounding = _rounding.detect(values[~limits])
+        model = ObservationModel(rounding, _typical_errors(values, errors))
+        positive = np.sort(values[values > 0]) if (values > 0).any() else np.ones(1)
+        self.typical_speed = float(positive[len(positive) // 2])
+        self.limit_share = float(np.average(limits, weights=weights))
+        self.typical_limit = float(np.median(values[limits])) if limits.any() else 0.0
+        # Slow stars closer together than this cannot be told apart.
+        self.blur = max(
+            model.typical_errors[0][1] if model.typical_errors else 0.0,
+            self.typical_limit * min(10 * self.limit_share, 1),
+        )
+
+        # The slowest measured stars show the catalog's floor; a stray few may lie below it.
+        zeros = (values <= 0) & (model.errors_of(values, errors) == 0)
+        floor = float(positive[min(int(zeros.sum()), int(_STRAY_SHARE * len(positive)))])
+        unit = float(_rounding.intervals(np.zeros(1), rounding)[1][0])
+        only_rounded = floor < 1.5 * unit
+        self.unresolved_share = 0.0 if only_rounded else float(np.average(zeros, weights=weights))
+        self.model = model._replace(zero_limit=unit / 2 if only_rounded else floor)
+
+
+def _typical_errors(values: Floats, errors: Floats) -> tuple[tuple[float, float], ...]:
+    if not (quoted := errors > 0).any():
+        return ()
+    pairs = np.stack([values[quoted], errors[quoted]])[:, np.argsort(values[quoted])]
+    groups = np.array_split(pairs, min(_ERROR_GROUPS, -(-pairs.shape[1] // 10)), axis=1)
+    return tuple((float(np.median(speeds)), float(np.median(sizes))) for speeds, sizes in groups)
+
+
+def _filled(stars: Stars) -> tuple[Floats, Floats, Floats, Flags]:
     size = len(stars.values)
     return (
         stars.values,
+        np.broadcast_to(1.0, size) if stars.weights is None else stars.weights,
         np.zeros(size) if stars.errors is None else stars.errors,
         np.zeros(size, dtype=bool) if stars.limits is None else stars.limits,
     )

@@ -114,7 +114,7 @@ class Spectrum:
         return self._components
 
     def start(self, rule: Rule, queue: list[Job] | None) -> None:
-        """Submit the compiled solve, if there is one for this rule. The data may still be queued."""
+        """Submit the compiled solve, if this rule has one. The data may still be queued."""
         if self.order == 0 and isinstance(rule, Iterative) and self._recipe is None:
             left, singular, _, basis = self.factors
             settings = rule.start, rule.factor, rule.tolerance, LOWEST_LAMBDA

@@ -14,6 +14,7 @@ from ._sample import Sample
 from ._types import Floats
 
 MAX_UNBINNED_STARS = 500
+_MAX_WEIGHTED_ATOMS = 4000
 _BINS_PER_BANDWIDTH = 8
 _NARROWEST = 0.6  # Steps. A narrower kernel sampled on the grid loses over 0.2% of its mass.
 
@@ -69,7 +70,7 @@ class Atoms(NamedTuple):
     positions: Floats
     # The root of the sum of squared weights, where the weights of all stars total one.
     spreads: Floats
-    # For bins, the Poisson mean that has the skewness of each one's resampled weight.
+    # The Poisson mean with the skewness of each one's resampled weight; None to draw exactly.
     counts: Floats | None
 
 
@@ -152,16 +153,20 @@ class Smoothed:
     def atoms(self) -> Atoms:
         """What the bootstrap resamples."""
         total = self.sample.total_weight
-        if self.sample.n_stars <= MAX_UNBINNED_STARS:
+        few, weighted = self.sample.n_stars <= MAX_UNBINNED_STARS, self.sample.reports.is_weighted
+        # One Poisson count cannot mimic a sparse bin that mixes heavy and light stars.
+        if few or (weighted and self.sample.n_stars <= _MAX_WEIGHTED_ATOMS):
             values = np.concatenate([stars.values for stars in self.sample])
             weights = np.concatenate(
                 [np.ones(len(s.values)) if s.weights is None else s.weights for s in self.sample]
             )
-            return Atoms(np.clip(values, *self._span), weights / total, None)
+            return Atoms(
+                np.clip(values, *self._span), weights / total, None if few else np.ones(len(values))
+            )
         sums = self._sum_bins() if self._bins is None else self._bins
         (filled,) = np.nonzero(sums[:, 3])
         weights, moments, _, squares = sums[filled].T
-        cubes = self._sum_bins(1.5)[filled, 3] if self.sample.reports.is_weighted else squares
+        cubes = self._sum_bins(1.5)[filled, 3] if weighted else squares
         positions = self._bin_start + (filled + moments / weights) * self._bin_width
         counts = squares * (squares / np.maximum(cubes, 1e-150)) ** 2
         return Atoms(positions, np.sqrt(squares) / total, counts)

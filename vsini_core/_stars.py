@@ -12,6 +12,7 @@ from ._result import Band, Result
 from ._sample import Reports, Stars, refuse_sentinel
 from ._types import Floats
 
+_UNRESOLVED = 0.02  # Without a model, an exact zero is a limit at this quantile of the speeds.
 _CELLS = 512
 _ANGLES = 256
 _ROWS_AT_ONCE = 2048
@@ -56,7 +57,8 @@ def star_posteriors(
     Parameters
     ----------
     result : Result
-        The population. The likelihood's is the best prior, and brings its rounding along.
+        The population. The likelihood's is the best prior, and brings along what it assumed of
+        rounding, missing errors and zeros.
     vsini, errors, upper_limits : array_like
         The stars, as in `deconvolve`: those that were fitted, or others of the population.
     confidence_level : float
@@ -78,14 +80,20 @@ def star_posteriors(
         if not (np.abs(stars.values) < 1e30).all():
             raise ValueError("vsini holds an infinite or fill value; use NaN for a missing one")
         refuse_sentinel(float(stars.values.min()), result.quantile(0.75), [stars])
-        rounding = result.diagnostics.get("rounding", ())
-        readings = ObservationModel([stars], len(stars.values), rounding).read(stars)
+        readings = _model_of(result).read(stars)
         pooled, pool = _pool(readings)
         found[:, present] = _quantiles(result, pooled, np.array([0.5, tail, 1 - tail]))[:, pool]
         exact = (readings.errors == 0) & ~readings.limits
         slowest = np.where(exact, readings.values - readings.units / 2, 0)
         found[:3, present] = np.maximum(found[:3, present], slowest)
     return StarPosteriors(found[0], Band(*found[1:3]), found[3], Band(*found[4:]))
+
+
+def _model_of(result: Result) -> ObservationModel:
+    """The fit's own model, so that no star's answer depends on the others in the call."""
+    fields = ObservationModel._fields
+    model = ObservationModel(**{k: v for k, v in result.diagnostics.items() if k in fields})
+    return model._replace(zero_limit=model.zero_limit or result.quantile(_UNRESOLVED))
 
 
 def _pool(readings: Readings) -> tuple[Readings, Any]:

@@ -3,7 +3,7 @@
 Each function draws on `ax`, or on a new pyplot figure, and returns the axes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,7 @@ def pdf(
     -------
     matplotlib.axes.Axes
     """
+    _expect(result, Result)
     ax = _drawing.axes(ax, _drawing.SPEED, _drawing.DENSITY)
     if vsini is not None:
         _drawing.histogram(ax, result, vsini)
@@ -71,6 +72,7 @@ def cdf(
     -------
     matplotlib.axes.Axes
     """
+    _expect(result, Result)
     ax = _drawing.axes(ax, _drawing.SPEED, "Fraction of stars slower")
     _drawing.curve(ax, result, result.cdf, result.cdf_band if band else None, label, style)
     ax.set_ylim(0, 1.02)
@@ -100,6 +102,7 @@ def projection(
     -------
     matplotlib.axes.Axes
     """
+    _expect(result, Result)
     ax = _drawing.axes(ax, r"$v\,\sin i$ (km/s)", _drawing.DENSITY)
     _drawing.histogram(ax, result, vsini, upper_limits, weights)
     projected = _blocks.project(result.pdf, inclination=result.inclination)
@@ -150,6 +153,7 @@ def lcurve(curves: RegularizationCurves, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
+    _expect(curves, RegularizationCurves)
     ax = _drawing.axes(ax, r"Residual $\|AX-Y\|$ (s/km)", r"Solution $\|L(X-X_0)\|$ (s/km)")
     ax.loglog(curves.residual_norm, curves.solution_norm, color="black")
     for index in np.unique(np.linspace(0, len(curves.regularization) - 1, 7).astype(int)):
@@ -184,6 +188,7 @@ def phi(
     -------
     matplotlib.axes.Axes
     """
+    _expect(curves, RegularizationCurves)
     ax = _drawing.axes(ax, r"$\lambda$", r"$\phi$ (s/km)")
     _drawing.line(ax, curves.regularization, curves.phi, label, style)
     ax.set(xscale="log", yscale="log")
@@ -193,12 +198,14 @@ def phi(
     return ax
 
 
-def groups(results: Mapping[Any, Result | Failure], *, ax: Any = None) -> Any:
+def groups(
+    results: Mapping[Any, Result | Failure] | Sequence[Result | Failure], *, ax: Any = None
+) -> Any:
     """Draw many results: up to six as curves, more as the median and spread of each.
 
     Parameters
     ----------
-    results : mapping
+    results : mapping or sequence
         From `deconvolve_many`. Failures are left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
@@ -207,7 +214,8 @@ def groups(results: Mapping[Any, Result | Failure], *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
     """
-    fitted = [(label_text(key), item) for key, item in results.items() if isinstance(item, Result)]
+    labelled = results.items() if isinstance(results, Mapping) else enumerate(results)
+    fitted = [(label_text(key), item) for key, item in labelled if isinstance(item, Result)]
     if not fitted:
         raise ValueError("there is no result to draw")
     if len(fitted) > _MAX_CURVES:
@@ -215,3 +223,8 @@ def groups(results: Mapping[Any, Result | Failure], *, ax: Any = None) -> Any:
     for label, result in fitted:
         ax = pdf(result, ax=ax, label=f"{label} ({result.n_stars} stars)")
     return ax
+
+
+def _expect(given: object, kind: type) -> None:
+    if not isinstance(given, kind):
+        raise TypeError(f"this figure draws a {kind.__name__}, not a {type(given).__name__}")

@@ -6,9 +6,13 @@ import warnings
 from collections.abc import Sequence
 
 from .._types import VsiniWarning
-from . import commands
 from .arguments import build_parser
+from .compare import compare
+from .deconvolve import deconvolve, demo
+from .reproduce import reproduce
 from .terminal import complain
+
+_COMMANDS = {command.__name__: command for command in (demo, deconvolve, compare, reproduce)}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,7 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", VsiniWarning)
             warnings.showwarning = lambda message, *_, **__: complain("warning", message)
-            getattr(commands, args.command)(args)
+            _COMMANDS[args.command](args)
             sys.stdout.flush()
     except KeyboardInterrupt:
         complain("error", "interrupted")

@@ -73,9 +73,9 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("file", metavar="FILE", help="the first table")
     compare.add_argument("second_file", nargs="?", metavar="SECOND", help="default: the first")
     add = compare.add_argument_group("where the second differs from the first").add_argument
-    add("--second-method", choices=METHODS)
-    add("--second-column", metavar="COLUMN")
-    add("--second-where", action="append", metavar="CONDITION")
+    add("--second-method", choices=METHODS, help="in place of --method")
+    add("--second-column", metavar="COLUMN", help="in place of --column; finds its own errors")
+    add("--second-where", action="append", metavar="CONDITION", help="in place of every --where")
     _add_outputs(compare)
     _add_reading(compare)
     _add_fitting(compare)

@@ -11,6 +11,7 @@ from .._types import Floats
 from .options import numbers
 
 MAX_GROUPS = 100_000
+_COLUMNS = ("vsini", "errors", "upper_limits", "weights")
 
 
 class Key(NamedTuple):
@@ -44,6 +45,13 @@ class Key(NamedTuple):
         return [*names[:-1], names[-1][:-1] + "]"], codes
 
 
+def sample_of(catalog: Catalog, rows: Any = slice(None)) -> dict[str, Any]:
+    """Some rows, as arguments of `deconvolve`. Flags that mark no limit are no cause to warn."""
+    columns = {name: getattr(catalog, name) for name in _COLUMNS}
+    sample = {name: column[rows] for name, column in columns.items() if column is not None}
+    return {name: sample[name] for name in sample if name != "upper_limits" or sample[name].any()}
+
+
 def split(catalog: Catalog, keys: list[Key]) -> tuple[dict[Any, dict[str, Any]], int]:
     """The samples of the groups that hold stars, and the number of stars in none."""
     classes = [key.classify(catalog.extra[key.column]) for key in keys]
@@ -54,13 +62,8 @@ def split(catalog: Catalog, keys: list[Key]) -> tuple[dict[Any, dict[str, Any]],
     changes = np.any([np.diff(codes[grouped]) != 0 for _, codes in classes], axis=0)
     if (count := changes.sum() + 1) > MAX_GROUPS:
         raise ValueError(f"{count} groups are above the limit of {MAX_GROUPS}; --bin makes fewer")
-    columns = {
-        name: getattr(catalog, name) for name in ("vsini", "errors", "upper_limits", "weights")
-    }
     samples = {}
     for rows in np.split(grouped, np.flatnonzero(changes) + 1):
         label = tuple(labels[codes[rows[0]]] for labels, codes in classes)
-        samples[label if len(keys) > 1 else label[0]] = {
-            name: column[rows] for name, column in columns.items() if column is not None
-        }
+        samples[label if len(keys) > 1 else label[0]] = sample_of(catalog, rows)
     return samples, len(catalog.vsini) - len(grouped)

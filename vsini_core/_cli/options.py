@@ -83,7 +83,7 @@ def _law(text: str) -> InclinationLaw:
     )
     if text == "isotropic":
         return ISOTROPIC
-    if name == "table":
+    if name == "table" and rest:
         return _tabulated_law(rest)
     values = numbers(rest, problem)
     if (name, len(values)) == ("power", 1):

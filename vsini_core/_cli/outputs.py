@@ -71,7 +71,8 @@ def result_figure(result: Result, catalog: Catalog, title: str) -> Any:
 
 
 def groups_figure(results: dict[Any, Any], title: str) -> Any:
-    figure, ax = _drawing.new_figure(1, 1, (8, min(max(0.25 * len(results), 5), 10)), title)
+    rows = sum(map(bool, results.values()))
+    figure, ax = _drawing.new_figure(1, 1, (8, min(max(0.2 * rows, 5), 30)), title)
     plot.groups(results, ax=ax)
     return figure
 

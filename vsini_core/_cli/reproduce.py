@@ -28,10 +28,9 @@ def reproduce(args: Namespace) -> None:
     seed = options.seed(args)
     require("matplotlib", "vsini reproduce")
     vsini, title = _sample(args)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", VsiniWarning)  # The report says where a rule failed.
-        analysis = Analysis.of(vsini, seed)
-        report = analysis.report()
+    # The recipe is the paper's, ringing and all, and the report says where a rule fails.
+    warnings.simplefilter("ignore", VsiniWarning)
+    analysis = Analysis.of(vsini, seed)
     args.output.mkdir(parents=True, exist_ok=True)
     for name in (_TABLE, *figures.NAMES):
         check_writable(args.output / name, args.overwrite)
@@ -50,7 +49,7 @@ def reproduce(args: Namespace) -> None:
         *_mise_lines(outcomes),
         "",
         title,
-        *report,
+        *analysis.report(),
         "",
         f"Wrote {_TABLE} and 7 figures to {args.output}",
     )

@@ -86,11 +86,15 @@ def result_lines(result: Result) -> list[str]:
 def group_lines(outcomes: dict[Any, Result | Failure]) -> list[str]:
     labels = [label_text(label) for label in outcomes]
     width = min(max(map(len, ["group", *labels])), 60)
-    lines = [f"{'group':<{width}} {'stars':>8} {'mean':>8} {'median':>8} {'std':>8}  (km/s)"]
+    headings = " ".join(f"{name:>8}" for name in ("stars", "mean", "median", "std"))
+    lines = [f"{'group':<{width}} {headings}  interval of the mean"]
     for label, item in zip(labels, outcomes.values(), strict=True):
         if isinstance(item, Failure):
             lines.append(f"{label:<{width}} not fitted: {_with_flags(item.reason)}")
         else:
             speeds = " ".join(f"{x:8.4g}" for x in (item.mean(), item.quantile(0.5), item.std()))
-            lines.append(f"{label:<{width}} {item.n_stars:8d} {speeds}")
-    return lines
+            interval = "{:.4g} to {:.4g}".format(*item.mean_interval()) if item.pdf_band else "-"
+            mark = " *" if item.warnings else ""
+            lines.append(f"{label:<{width}} {item.n_stars:8d} {speeds}  {interval}{mark}")
+    warned = any(isinstance(item, Result) and item.warnings for item in outcomes.values())
+    return [*lines, "Speeds are in km/s." + " * has warnings, which --json lists." * warned]

@@ -13,7 +13,7 @@ from .._kernel import transition_matrix
 from .._native import bootstrap, linalg, posterior_draws
 from .._native.log_splines import integral
 from .._native.tails import Tails
-from .._observation import ObservationModel
+from .._observation import Census
 from .._sample import Sample
 from .._smoothing import rule_bandwidth
 from .._types import Floats
@@ -47,7 +47,8 @@ class Likelihood(Method):
 
     def _estimate(self, sample: Sample, options: Options) -> Estimate:
         size, reach = sample.effective_size, options.law._reach
-        model = ObservationModel(sample, sample.n_stars, _rounding.as_rounding(self.rounding))
+        census = Census(sample, sample.n_stars, _rounding.as_rounding(self.rounding))
+        model = census.model
         # A spline stays smooth on scales that a KDE of very many stars would resolve.
         resolution = rule_bandwidth(sample) * max(size / 1e4, 1) ** 0.2
         fastest = fastest_kept(sample, 4 * resolution, reach)
@@ -56,14 +57,14 @@ class Likelihood(Method):
         grid = _output_grid(top, resolution, options)
 
         coefficients = 4 * round(min(max(7 + 1.5 * math.log10(size / 1e4), 7), 12))
-        typical = min(max(model.typical_speed * reach, 1e-4 * top), top)
+        typical = min(max(census.typical_speed * reach, 1e-4 * top), top)
         edges = _model_edges(top, typical, _CELLS_PER_COEFFICIENT * coefficients)
         reports, weights = model.pool(sample, edges, fastest)
         weights *= size / sample.total_weight
         transition = transition_matrix(edges, options.law)
         # The floor keeps a report that the law of axes cannot produce from ending the fit.
         chances = linalg.multiply(reports, transition) + 1e-30
-        mixture = Mixture(chances, weights, edges, typical, model.blur * reach, coefficients)
+        mixture = Mixture(chances, weights, edges, typical, census.blur * reach, coefficients)
 
         whole = float(integral(edges, mixture.masses, edges[-1:])[0])
         raw_pdf = np.diff(integral(edges, mixture.masses, grid.edges)) / (whole * grid.step)
@@ -75,19 +76,18 @@ class Likelihood(Method):
         distance = _fit_distance(reports, weights, (transition * mixture.masses).sum(axis=1))
         diagnostics = {
             "converged": mixture.converged,
-            "rounding": model.rounding,
+            **model._asdict(),
             "fit_distance": distance,
             "fit_pvalue": _kolmogorov_tail(distance * math.sqrt(size)),
-            "limit_share": model.limit_share,
+            "limit_share": census.limit_share,
             "n_outside": n_outside,
             "mass_outside": 1 - inside * (1 - sample.split_at(fastest)[2]),
         }
 
         def bounds() -> Floats:
-            shifts = _posterior_shifts(mixture, edges, options) / inside
-            return _on_grid(shifts, edges, grid) + bootstrap.describe(raw_pdf)
+            return _posterior_shifts(mixture, edges, grid, options) + bootstrap.describe(raw_pdf)
 
-        warnings = _warnings(model, diagnostics)
+        warnings = _warnings(census, diagnostics)
         return Estimate(grid, raw_pdf, bounds, 1 / mixture.roughness, diagnostics, warnings)
 
 
@@ -105,18 +105,31 @@ def _model_edges(top: float, typical: float, cells: int) -> Floats:
     return scale * np.sinh(np.linspace(0, 1, cells + 1) ** 1.3 * math.asinh(top / scale))
 
 
-def _posterior_shifts(mixture: Mixture, edges: Floats, options: Options) -> Floats:
-    """Percentiles of the posterior less the estimate, on the model's cells; the mean in km/s."""
-    middles, masses = (edges[1:] + edges[:-1]) / 2, mixture.masses
-    key = _bands.stream_key(options.seed)
+def _posterior_shifts(mixture: Mixture, edges: Floats, grid: Grid, options: Options) -> Floats:
+    """Percentiles of the posterior less the estimate, in the layout of `Estimate.bounds`."""
+    masses, modes, spreads = mixture.masses, mixture.modes, mixture.spreads
+    if grid.v_max < edges[-1]:
+        # The result is the distribution below v_max, so each draw is normalized there too.
+        inside = np.diff(np.minimum(edges, grid.v_max)) / np.diff(edges)
+        cells = int(np.count_nonzero(inside))
+        edges, inside = np.append(edges[:cells], grid.v_max), inside[:cells]
+        masses, modes = (m[..., :cells] * inside for m in (masses, modes))
+        masses, modes = masses / masses.sum(), modes / modes.sum(axis=1, keepdims=True)
+        centres = (modes[..., None] * spreads[:, :cells]).sum(axis=1, keepdims=True)
+        spreads = (spreads[:, :cells] - centres).astype(np.float32)
+    middles, key = (edges[1:] + edges[:-1]) / 2, _bands.stream_key(options.seed)
     starts = np.round(np.append(0, np.cumsum(mixture.band_weights)) * options.n_resamples)
-    fits = mixture.spreads, mixture.modes, starts.astype(np.intp), _bands.normal_table()
+    fits = spreads, modes, starts.astype(np.intp), _bands.normal_table()
 
     def add_panels(tails: Tails, first: int, end: int) -> None:
         posterior_draws.feed(tails, key, first, end, *fits, middles)
 
-    estimate = np.concatenate([masses, np.cumsum(masses) - masses / 2, [(masses * middles).sum()]])
-    return options.percentiles(add_panels, len(masses)) - estimate
+    mean = (masses * middles).sum()
+    estimate = np.concatenate([masses, np.cumsum(masses) - masses / 2, [mean]])
+    shifts = options.percentiles(add_panels, len(masses)) - estimate
+    # For a few stars a linear change would take the mean to zero; one in its logarithm cannot.
+    shifts[:, -1] = mean * np.expm1(np.minimum(shifts[:, -1] / mean, np.log(edges[-1] / mean)))
+    return _on_grid(shifts, edges, grid)
 
 
 def _on_grid(shifts: Floats, edges: Floats, grid: Grid) -> Floats:
@@ -147,20 +160,21 @@ def _kolmogorov_tail(statistic: float) -> float:
     return min(2 * sum((-1) ** k * math.exp(-2 * ((k + 1) * statistic) ** 2) for k in range(30)), 1)
 
 
-def _warnings(model: ObservationModel, diagnostics: dict[str, Any]) -> list[str]:
+def _warnings(census: Census, diagnostics: dict[str, Any]) -> list[str]:
     warnings = []
     if not diagnostics["converged"]:
         warnings.append("the likelihood fit did not converge, so its bands are unreliable")
-    if model.limit_share > _MANY_LIMITS:
+    if census.limit_share > _MANY_LIMITS:
         warnings.append(
-            f"{model.limit_share:.0%} of the stars are upper limits: below about "
-            f"{model.typical_limit:.3g} km/s the data fix the number of stars but leave the shape "
+            f"{census.limit_share:.0%} of the stars are upper limits: below about "
+            f"{census.typical_limit:.3g} km/s the data fix the number of stars but leave the shape "
             "unconstrained, and the curve there follows the assumption of smoothness"
         )
-    if model.zero_share > 0.01 and not model.zeros_are_rounded:
+    if census.unresolved_share > 0.01:
         warnings.append(
-            f"{model.zero_share:.0%} of the stars are at or below zero without an error; they were "
-            f"taken as upper limits of {model.zero_limit:.3g} km/s"
+            f"{census.unresolved_share:.0%} of the stars are at or below zero without an error; "
+            f"they were taken as upper limits of {census.model.zero_limit:.3g} km/s. Give the "
+            "catalog's own limits if you know them"
         )
     distance, pvalue = diagnostics["fit_distance"], diagnostics["fit_pvalue"]
     if pvalue < _POOR_FIT_PVALUE and distance > _POOR_FIT_DISTANCE:

@@ -16,6 +16,7 @@ from .._smoothing import Smoothed
 from .._types import Floats
 from .base import Estimate, Options
 
+_POLE_ON = 0.02  # More than this share of axes with a sine below it piles up at zero.
 _BAND_POINTS = 5  # To a bandwidth.
 
 
@@ -25,6 +26,11 @@ def smooth(sample: Sample, options: Options, queue: list[Job] | None = None) -> 
     _bands.refuse_oversized(
         smoothed.grid.cells, options.n_resamples, options.confidence_level, options.workers
     )
+    if not options.law._is_isotropic and options.law._sine_quantile(_POLE_ON) < _POLE_ON:
+        smoothed.warnings.append(
+            f"{options.law!r} has so many pole-on stars that v sin i piles up at zero, which a KDE "
+            'smooths away, so speeds come out too high; method="likelihood" has no such bias'
+        )
     return smoothed
 
 

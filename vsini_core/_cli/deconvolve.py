@@ -1,4 +1,4 @@
-"""One function for each subcommand."""
+"""The subcommands that deconvolve one catalog, real or simulated."""
 
 import importlib.util
 import os
@@ -9,27 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from .. import _deconvolve
-from .._compare import permutation_test
+from .._fitting import Plan
 from .._many import deconvolve_many
 from .._paper.tarantula import simulated_o_stars
 from .._reading import Catalog
 from .._records import record_of
 from .._result import Result
+from .._sample import Reports
 from . import grouping, options, outputs
-from .reproduce import reproduce as reproduce
 from .terminal import catalog_lines, complain, group_lines, progress_bar, result_lines
 
 
-def _fit(catalog: Catalog, fitting: dict[str, Any]) -> Result:
-    limits = catalog.upper_limits
-    return _deconvolve.deconvolve(
-        catalog.vsini,
-        errors=catalog.errors,
-        upper_limits=limits if limits is not None and limits.any() else None,
-        weights=catalog.weights,
-        **fitting,
-    )
+def fit(catalog: Catalog, fitting: dict[str, Any], label: str = "") -> Result:
+    result = Plan(**fitting).fit(Reports(**grouping.sample_of(catalog)))
+    for message in result.warnings:
+        complain("warning", f"{label}: {message}" if label else message)
+    return result
 
 
 def demo(args: Namespace) -> None:
@@ -45,7 +40,7 @@ def demo(args: Namespace) -> None:
             setattr(args, flag, default)
     outputs.check(args)
     catalog, title = Catalog(simulated_o_stars(args.seed)), "Simulated O stars"
-    result = _fit(catalog, fitting)
+    result = fit(catalog, fitting)
     outputs.deliver(
         args,
         result,
@@ -68,7 +63,7 @@ def deconvolve(args: Namespace) -> None:
     if keys:
         _deconvolve_groups(args, catalog, keys, fitting, title)
         return
-    result = _fit(catalog, fitting)
+    result = fit(catalog, fitting)
     outputs.deliver(
         args,
         result,
@@ -118,46 +113,3 @@ def _pooled_speeds(results: list[Result]) -> dict[str, float]:
         "mean": float(np.average([result.mean() for result in results], weights=sizes)),
         "median": float(np.interp(0.5, 1 - faster, speeds)),
     }
-
-
-def compare(args: Namespace) -> None:
-    files = args.file, args.second_file or args.file
-    methods = args.method, args.second_method or args.method
-    changes = {"column": args.second_column, "where": args.second_where}
-    changes = {name: value for name, value in changes.items() if value is not None}
-    two_samples = bool(args.second_file or changes)
-    if not two_samples and methods[0] == methods[1]:
-        raise ValueError("give a second file, --second-method, --second-column or --second-where")
-    if two_samples and files == ("-", "-"):
-        raise ValueError("standard input can be read once only; give a file")
-    fittings = options.fit_options(args, *methods)
-    outputs.check(args, *files)
-    catalogs = [options.read(args, files[0])]
-    catalogs.append(options.read(args, files[1], **changes) if two_samples else catalogs[0])
-    first, second = map(_fit, catalogs, fittings)
-
-    traits = [
-        tuple(map(os.path.basename, files)),
-        tuple(str(catalog.columns["vsini"]) for catalog in catalogs),
-        (" and ".join(args.where) or "all", " and ".join(args.second_where or args.where) or "all"),
-        methods,
-    ]
-    differing = [pair for pair in traits if pair[0] != pair[1]] or [("first", "second")]
-    labels = [", ".join(names) for names in zip(*differing, strict=True)]
-    results = dict(zip(labels, (first, second), strict=True))
-
-    speeds = np.concatenate([first.velocity, second.velocity])
-    gap = float(np.abs(first.fraction_above(speeds) - second.fraction_above(speeds)).max())
-    lines, document = [], dict[str, Any](cdf_distance=gap)
-    for side, label, catalog in zip(("first", "second"), labels, catalogs, strict=True):
-        lines += [f"== {label}", *catalog_lines(catalog.describe()), *result_lines(results[label])]
-        document[side] = record_of(results[label])
-        document[side] |= {"label": label, "catalog": outputs.catalog_record(catalog, args)}
-    lines.append(f"Largest gap between the CDFs of true speed: {gap:.3f}")
-    if two_samples:
-        if any(c.weights is not None or np.any(c.upper_limits) for c in catalogs):
-            complain("warning", "the permutation test ignores weights and takes limits as values")
-        test = permutation_test(catalogs[0].vsini, catalogs[1].vsini, rng=args.seed)
-        document["permutation_test"] = test._asdict()
-        lines.append(f"Permutation test of one shared distribution: p = {test.pvalue:.3g}")
-    outputs.deliver(args, results, lambda: outputs.comparison_figure(results), lines, document)
