@@ -22,7 +22,9 @@ def literal_bands(result, vsini, counts, weights=None):
     cdf, mean = (pdf.cumsum(axis=0) - pdf / 2) * result.step, result.velocity @ pdf * result.step
     pdf, cdf, mean = (np.percentile(x, [2.5, 97.5], axis=-1) for x in (pdf, cdf, mean))
     proper_pdf = np.minimum(pdf[0].clip(0), result.pdf), np.maximum(pdf[1], result.pdf)
-    return np.array(proper_pdf), cdf.clip(0, 1), mean
+    cdf = np.sort(cdf.clip(0, 1))
+    proper_cdf = np.minimum(cdf[0], result.cdf), np.maximum(cdf[1], result.cdf)
+    return np.array(proper_pdf), np.array(proper_cdf), mean
 
 
 def assert_bands_close(result, literal, share_of_width):
