@@ -203,6 +203,12 @@ def test_one_far_outlier_is_set_aside(method, n, outlier):
     assert result.mean() == pytest.approx(fit(vsini, method=method).mean(), rel=0.02)
 
 
+def test_the_likelihood_keeps_an_outlier_that_v_max_covers():
+    result = fit(np.append(plain.rayleigh_sample(300), 9999), method="likelihood", v_max=12_000)
+    assert result.diagnostics["n_outside"] == 0
+    assert result.fraction_above(1000) == pytest.approx(1 / 301, rel=0.7)
+
+
 def test_default_grid_resolves_the_bandwidth_of_a_long_tail():
     vsini = np.random.default_rng(0).lognormal(1, 1, 1500)
     result = fit(vsini)

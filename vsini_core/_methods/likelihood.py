@@ -52,6 +52,8 @@ class Likelihood(Method):
         # A spline stays smooth on scales that a KDE of very many stars would resolve.
         resolution = rule_bandwidth(sample) * max(size / 1e4, 1) ** 0.2
         fastest = fastest_kept(sample, 4 * resolution, reach)
+        if options.v_max:  # A star on the caller's grid is no outlier.
+            fastest = max(fastest, sample.split_at(options.v_max)[0])
         coarsest = max((unit for _, unit in model.rounding), default=0)
         top = (fastest + min(coarsest, fastest) / 2) * (1.05 + 1.5 / math.sqrt(size)) * reach
         grid = _output_grid(top, resolution, options)
