@@ -60,20 +60,16 @@ def fastest_kept(sample: Sample, resolution: float, reach: float) -> float:
     return largest if largest > 0 else sample.high
 
 
-def choose_grid(extent: float, resolution: float, step: float | None, v_max: float | None) -> Grid:
-    """Fill in what the caller left open: cover `extent`, and resolve `resolution`."""
-    v_max = extent if v_max is None else v_max
+def smoothing_grid(
+    sample: Sample, bandwidth: float, reach: float, step: float | None, v_max: float | None
+) -> Grid:
+    """Fill in what the caller left open: cover the stars, and resolve the bandwidth."""
+    if v_max is None:
+        v_max = (fastest_kept(sample, bandwidth, reach) + _MARGIN * bandwidth) * reach
     if step is not None:
         return grid_of(step, v_max)
-    widths = v_max / resolution
+    widths = v_max / bandwidth
     # Four cells to a bandwidth while the SVD is cheap, two after that.
     wanted = max(min(4 * widths, 512), 2 * widths)
     cells = next((size for size in _LADDER if size >= wanted), _LADDER[-1])
     return Grid(cells, v_max / cells)
-
-
-def smoothing_grid(
-    sample: Sample, bandwidth: float, reach: float, step: float | None, v_max: float | None
-) -> Grid:
-    extent = v_max or (fastest_kept(sample, bandwidth, reach) + _MARGIN * bandwidth) * reach
-    return choose_grid(extent, bandwidth, step, v_max)

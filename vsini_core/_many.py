@@ -16,14 +16,13 @@ from ._fitting import Plan
 from ._native import jobs
 from ._parallel import map_chunks, split_by_cost
 from ._result import Result
-from ._sample import Reports
+from ._sample import OPTIONAL_COLUMNS, Reports
 from ._types import VsiniWarning
 
 _Label = TypeVar("_Label", bound=Hashable)
 _Given = TypeVar("_Given")
 _Made = TypeVar("_Made")
 _SMALL_SAMPLE = 30_000
-_COLUMNS = ("errors", "upper_limits", "weights")
 
 
 @dataclass(frozen=True)
@@ -98,7 +97,7 @@ def deconvolve_many(
         Once if samples failed, and once for each kind of warning that results carry.
     """
     threads = _checks.worker_count(workers)
-    columns = {name: options.pop(name, None) for name in _COLUMNS}
+    columns = {name: options.pop(name, None) for name in OPTIONAL_COLUMNS}
     plan = Plan.from_options(options)
     if isinstance(samples, str) or not isinstance(samples, Iterable):
         raise TypeError(f"samples must be a sequence or a mapping, not {type(samples).__name__}")
@@ -108,7 +107,7 @@ def deconvolve_many(
         raise TypeError("samples holds numbers, not samples; use deconvolve for one sample")
     entries = {name: _for_each(given, name, labelled) for name, given in columns.items()}
     checked = [
-        _reports(sample, {name: entries[name][label] for name in _COLUMNS})
+        _reports(sample, {name: entries[name][label] for name in OPTIONAL_COLUMNS})
         for label, sample in labelled.items()
     ]
     costs = [plan.seconds(item.size) if isinstance(item, Reports) else 0 for item in checked]
@@ -135,16 +134,20 @@ def _for_each(given: Any, name: str, samples: dict[Any, Any]) -> dict[Any, Any]:
 def _reports(sample: Any, columns: dict[str, Any]) -> Reports | Failure:
     try:
         if isinstance(sample, Mapping):
-            if "vsini" not in sample or not set(sample) <= {"vsini", *_COLUMNS}:
+            if "vsini" not in sample or not set(sample) <= {"vsini", *OPTIONAL_COLUMNS}:
                 raise ValueError(
-                    f"a sample needs the key 'vsini' and may have {', '.join(_COLUMNS)}; "
+                    f"a sample needs the key 'vsini' and may have {', '.join(OPTIONAL_COLUMNS)}; "
                     f"this one has {list(sample)}"
                 )
             own = dict(sample)
         elif "vsini" in getattr(sample, "colnames", ()):  # An astropy table.
-            own = {name: sample[name] for name in ("vsini", *_COLUMNS) if name in sample.colnames}
+            own = {
+                name: sample[name]
+                for name in ("vsini", *OPTIONAL_COLUMNS)
+                if name in sample.colnames
+            }
         elif hasattr(sample, "vsini"):
-            own = {name: getattr(sample, name, None) for name in ("vsini", *_COLUMNS)}
+            own = {name: getattr(sample, name, None) for name in ("vsini", *OPTIONAL_COLUMNS)}
         else:
             own = {"vsini": sample}
         for name, given in columns.items():

@@ -14,6 +14,7 @@ from ._types import Flags, Floats
 
 MIN_STARS = 5
 CHUNK = 1 << 16
+OPTIONAL_COLUMNS = ("errors", "upper_limits", "weights")  # The arguments of Reports beside vsini.
 _LARGEST_SPEED = 1e30
 
 

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._reading import Catalog
+from .._sample import OPTIONAL_COLUMNS
 from .._types import Floats
 from .options import numbers
 
 MAX_GROUPS = 100_000
-_COLUMNS = ("vsini", "errors", "upper_limits", "weights")
 
 
 class Key(NamedTuple):
@@ -47,7 +47,7 @@ class Key(NamedTuple):
 
 def sample_of(catalog: Catalog, rows: Any = slice(None)) -> dict[str, Any]:
     """Some rows, as arguments of `deconvolve`. Flags that mark no limit are no cause to warn."""
-    columns = {name: getattr(catalog, name) for name in _COLUMNS}
+    columns = {name: getattr(catalog, name) for name in ("vsini", *OPTIONAL_COLUMNS)}
     sample = {name: column[rows] for name, column in columns.items() if column is not None}
     return {name: sample[name] for name in sample if name != "upper_limits" or sample[name].any()}
 
