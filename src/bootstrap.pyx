@@ -6,9 +6,9 @@ six-point Lagrange combination of kernels at nodes. A replicate is then one shor
 
 import numpy as np
 
-from libc.math cimport fabs, floor, log2
+from libc.math cimport fabs, fabsf, floor, log2, sqrt
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport (
@@ -36,6 +36,8 @@ NODES_BELOW = ORDER // 2 - 1
 
 # A share of a response's peak. The nodes' interpolation is a hundred times less exact.
 cdef double negligible = 1e-5
+# In single precision, products of smaller values would be slow subnormals.
+cdef double smallest = 1e-14
 
 
 cdef class Resampler:
@@ -107,7 +109,6 @@ cdef class Resampler:
         if not self.binned:
             for j in range(SEED_WORDS):
                 seeds[j] = next_word(&state) >> 32
-            memset(drawn, 0, self.atoms * width)
             loops().draw_with_replacement(seeds, self.atoms, width, drawn)
         for turn in range(self.atoms):
             row = draws + (turn - start) * width
@@ -138,6 +139,50 @@ cdef class Resampler:
         cdef uint8_t[::1] drawn = self.room_for_counts(width)
         with nogil:
             self.fill(stream_of(key, panel), width, &change[0, 0], &draws[0], &drawn[0])
+        return result
+
+    def deviations(
+        self,
+        const float[:, ::1] effects,  # IN (nodes + 1, quantities), from `band_effects`
+        const float[::1] node_mass,  # IN (nodes,)
+    ):
+        """Return (quantities,): the standard deviation of each over all possible replicates.
+
+        It is right to first order in the change of the total mass, and up to a common factor.
+        """
+        cdef Py_ssize_t count = effects.shape[1], nodes = self.nodes, turn, node, a, b, j
+        require(effects.shape[0] - 1 == node_mass.shape[0] == nodes, "a row for each node")
+        result = np.zeros(count)
+        cdef double[::1] variance = result
+        # The covariance of each node with itself, and twice that with each of those before it.
+        cdef double[:, ::1] bands = np.zeros((nodes, ORDER))
+        cdef float[:, ::1] recent = np.empty((ORDER + 1, count), dtype=np.float32)
+        cdef float *paired = &recent[ORDER, 0]
+        cdef float *row
+        cdef double largest = 1e-300
+        with nogil:
+            for turn in range(self.atoms):
+                for a in range(ORDER):
+                    node = self.first_node[turn] + a
+                    for b in range(a + 1):
+                        bands[node, a - b] += (
+                            (2.0 - (a == b)) * self.share[turn, a] * self.share[turn, b]
+                        )
+                    largest = max(largest, bands[node, 0])
+            for node in range(nodes):
+                row = &recent[node % ORDER, 0]
+                memcpy(row, &effects[node, 0], count * sizeof(float))
+                loops().add_scaled(row, &effects[nodes, 0], count, node_mass[node])
+                memset(paired, 0, count * sizeof(float))
+                for a in range(min(node + 1, ORDER)):
+                    loops().add_scaled(
+                        paired, &recent[(node - a) % ORDER, 0], count,
+                        flushed(bands[node, a] / largest),
+                    )
+                for j in range(count):
+                    variance[j] += <double>paired[j] * row[j]
+            for j in range(count):
+                variance[j] = sqrt(max(variance[j], 0))
         return result
 
     def feed(
@@ -192,62 +237,59 @@ cdef class Resampler:
                         tails.offer_row(j, curves + j * width, width)
 
 
-cdef inline float flushed(double value, double least=0) noexcept nogil:
-    """Single precision, without values whose products would be slow subnormals."""
-    return value if fabs(value) > max(least, 1e-14) else 0
+cdef inline float flushed(double value) noexcept nogil:
+    return value if fabs(value) > smallest else 0
 
 
-def band_rows(
+def band_effects(
     const double[:, ::1] response,  # IN (nodes, cells)
     const double[::1] estimate,  # IN (cells,)
-    const Py_ssize_t[::1] chosen,  # IN (count,)
 ):
-    """Return how a unit of weight at each node (column) moves each quantity, and the node masses.
+    """Return how a unit of weight at each node (row) moves each quantity, and the node masses.
 
     `response` has the linear solution of each node's kernel as a row. The quantities are the mass
-    of each `chosen` cell, the CDF at its middle, and the mean as a share of the grid's extent, all
-    for the estimate scaled to unit mass. `chosen` rises and ends with the last cell.
+    of each cell, the CDF at its middle, and the mean as a share of the grid's extent, all for the
+    estimate scaled to unit mass.
 
     A star says next to nothing of speeds above its own. So the scaling to unit mass, through which
-    it moves them all, has the last column to itself, and the rows start with zeros.
+    it moves them all, has the last row to itself, and the columns start with zeros.
     """
-    cdef Py_ssize_t nodes = response.shape[0], cells = response.shape[1], count = chosen.shape[0]
-    cdef Py_ssize_t node, j, row
-    require(estimate.shape[0] == cells, "an estimate for each cell")
-    require(count > 0 and chosen[count - 1] == cells - 1, "the last cell to be chosen")
-    rows_array = np.empty((2 * count + 1, nodes + 1), dtype=np.float32)
+    cdef Py_ssize_t nodes = response.shape[0], cells = response.shape[1], node, j
+    require(estimate.shape[0] == cells > 0, "an estimate for each cell")
+    effects_array = np.empty((nodes + 1, 2 * cells + 1), dtype=np.float32)
     mass_array = np.empty(nodes + 1, dtype=np.float32)
-    cdef float[:, ::1] rows = rows_array
+    cdef float[:, ::1] effects = effects_array
     cdef float[::1] node_mass = mass_array
     cdef const double *curve
-    cdef double total = 0, scale, least, shift, above, mean
+    cdef float *row
+    cdef float least
+    cdef double total = 0, scale, peak, shift, above, mean
     with nogil:
         for j in range(cells):
             total += estimate[j]
         for node in range(nodes + 1):
             curve = &response[node, 0] if node < nodes else &estimate[0]
             scale = (1 if node < nodes else -1) / total
-            least = above = mean = 0
-            for j in range(cells if node < nodes else 0):
-                least = max(least, fabs(curve[j] * scale * negligible))
-            row = count - 1
+            row = &effects[node, 0]
+            peak = above = mean = 0
             for j in range(cells - 1, -1, -1):
                 shift = curve[j] * scale
-                if row >= 0 and j == chosen[row]:
-                    rows[row, node] = flushed(shift, least)
-                    rows[count + row, node] = flushed(-above - shift / 2, least)
-                    row -= 1
+                row[j], row[cells + j] = shift, -above - shift / 2
+                peak = max(fabs(shift), peak)
                 above += shift
-                mean += shift * (j + 0.5)
-            rows[2 * count, node] = flushed(mean / cells)
+                mean += above
+            least = max(negligible * peak if node < nodes else 0, smallest)
+            for j in range(2 * cells):
+                row[j] = row[j] if fabsf(row[j]) > least else 0
+            row[2 * cells] = flushed((mean - above / 2) / cells)
             node_mass[node] = flushed(above)
-    return rows_array, mass_array[:nodes]
+    return effects_array, mass_array[:nodes]
 
 
 def band_quantities(
     const double[::1] estimate,  # IN (cells,)
 ):
-    """Return (2 cells + 1,): the quantities of `band_rows` for the estimate itself."""
+    """Return (2 cells + 1,): the quantities of `band_effects` for the estimate itself."""
     cdef Py_ssize_t cells = estimate.shape[0], j
     result = np.zeros(2 * cells + 1)
     cdef double[::1] quantity = result

@@ -9,6 +9,9 @@ from libc.string cimport memcpy
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport loops
 
+cdef enum:
+    BLOCK = 2048  # Stars that stay in the nearest cache while every bracket passes.
+
 
 cdef inline require_stars(const double[::1] values, const double[::1] weights):
     require(values.shape[0] > 0, "at least one star")
@@ -42,31 +45,47 @@ def moments(
 def bracket(
     const double[::1] values,  # IN (stars,)
     const double[::1] weights,  # IN (stars,), or None
-    double low,
-    double high,
+    const double[:, ::1] ends,  # IN (brackets, 2)
+    double[:, ::1] outer,  # INOUT (brackets, 3): the weight below the low end, at it, at the high
 ):
-    """Return the weight below `low`, at `low` and at `high`, and the indices strictly between."""
+    """Return, for each bracket, the values strictly inside it and their weights or None."""
     require_stars(values, weights)
-    cdef int n = values.shape[0], count = 0, within, less, i, k
-    cdef double below = 0, at_low = 0, at_high = 0
+    require(ends.shape[1] == 2 and outer.shape[1] == 3, "two ends and three weights")
+    require(ends.shape[0] == outer.shape[0], "outer weights for each bracket")
+    cdef Py_ssize_t n = values.shape[0], brackets = ends.shape[0], block, first, b, i
     cdef bint weighted = weights is not None
-    inside = np.empty(n, dtype=np.intc)
-    cdef int[::1] index = inside
+    kept = np.empty((brackets, 1 + weighted, n))
+    cdef double[:, :, ::1] inside = kept
+    cdef Py_ssize_t[::1] counts = np.zeros(brackets, dtype=np.intp)
+    cdef int index[BLOCK]
+    cdef int size, within, less, k
+    cdef double low, high, weight, below
     with nogil:
-        within = loops().find_within(&values[0], n, low, high, &index[0], &less)
-        for k in range(within):
-            i = index[k]
-            if values[i] == low:
-                at_low += weights[i] if weighted else 1
-            elif values[i] == high:
-                at_high += weights[i] if weighted else 1
-            else:
-                index[count] = i
-                count += 1
-        if weighted:
-            for i in range(n):
-                below += weights[i] * (values[i] < low)
-    return below if weighted else less, at_low, at_high, inside[:count]
+        for block in range((n + BLOCK - 1) // BLOCK):
+            first = block * BLOCK
+            size = min(n - first, BLOCK)
+            for b in range(brackets):
+                low, high = ends[b, 0], ends[b, 1]
+                within = loops().find_within(&values[first], size, low, high, index, &less)
+                for k in range(within):
+                    i = first + index[k]
+                    weight = weights[i] if weighted else 1
+                    if values[i] == low:
+                        outer[b, 1] += weight
+                    elif values[i] == high:
+                        outer[b, 2] += weight
+                    else:
+                        inside[b, weighted, counts[b]] = weight
+                        inside[b, 0, counts[b]] = values[i]
+                        counts[b] += 1
+                below = 0 if weighted else less
+                for i in range(first, first + size * weighted):
+                    below += weights[i] * (values[i] < low)
+                outer[b, 0] += below
+    return [
+        (own[0, :count].copy(), own[1, :count].copy() if weighted else None)
+        for own, count in zip(kept, counts)
+    ]
 
 
 def add_to_bins(

@@ -38,8 +38,10 @@
 /* GCC would unroll a short inner loop before it tries to vectorize it. */
 #if defined(__GNUC__) && !defined(__clang__)
 #define KEEP_LOOP _Pragma("GCC unroll 2")
+#define UNROLL _Pragma("GCC unroll 8")
 #else
 #define KEEP_LOOP
+#define UNROLL
 #endif
 
 #define JOIN_TOKENS(a, b) a##b
@@ -152,29 +154,41 @@ static void add_gaussian(double *restrict out, int n, double first, double step,
         out[k] += value[k];
 }
 
+#define DRAW_BLOCK 32
+
 static void draw_with_replacement(const uint32_t *seeds, int stars, int width, uint8_t *drawn)
 {
-    uint32_t a[WAYS], b[WAYS], c[WAYS], d[WAYS], place[MAX_DRAWN_STARS][WAYS];
+    uint32_t a[WAYS], b[WAYS], c[WAYS], d[WAYS], star[DRAW_BLOCK][WAYS];
+    uint8_t counts[MAX_DRAWN_STARS][WAYS]; /* Unlike `drawn`, this fits in the nearest cache. */
     for (int k = 0; k < WAYS; k++)
         a[k] = *seeds++, b[k] = *seeds++, c[k] = *seeds++, d[k] = *seeds++;
     for (int left = 0; left < width; left += WAYS) {
-        for (int i = 0; i < stars; i++) {
-            KEEP_LOOP
-            for (int k = 0; k < WAYS; k++) {
-                /* xoshiro128+ (Blackman & Vigna 2021), of which only the sound top bits are used. */
-                uint32_t top = (a[k] + d[k]) >> 9, carried = b[k] << 9;
-                c[k] ^= a[k];
-                d[k] ^= b[k];
-                b[k] ^= c[k];
-                a[k] ^= d[k];
-                c[k] ^= carried;
-                d[k] = d[k] << 11 | d[k] >> 21;
-                place[i][k] = (top * (uint32_t)stars >> 23) * (uint32_t)width;
+        memset(counts, 0, stars * sizeof *counts);
+        for (int done = 0; done < stars; done += DRAW_BLOCK) {
+            int block = LESSER(stars - done, DRAW_BLOCK);
+            for (int i = 0; i < block; i++) {
+                KEEP_LOOP
+                for (int k = 0; k < WAYS; k++) {
+                    /* xoshiro128+ (Blackman & Vigna 2021), of which only the top bits are sound. */
+                    uint32_t top = (a[k] + d[k]) >> 9, carried = b[k] << 9;
+                    c[k] ^= a[k];
+                    d[k] ^= b[k];
+                    b[k] ^= c[k];
+                    a[k] ^= d[k];
+                    c[k] ^= carried;
+                    d[k] = d[k] << 11 | d[k] >> 21;
+                    star[i][k] = (top * (uint32_t)stars >> 23) * WAYS;
+                }
             }
+            for (int i = 0; i < block; i++)
+                for (int k = 0; k < WAYS; k++)
+                    ((uint8_t *)counts + k)[star[i][k]]++;
         }
-        for (int k = 0; k < WAYS && left + k < width; k++)
-            for (int i = 0; i < stars; i++)
-                drawn[left + k + place[i][k]]++;
+        for (int i = 0; i < stars; i++)
+            if (left + WAYS <= width) /* A constant length makes this one vector move. */
+                memcpy(drawn + i * width + left, counts[i], WAYS);
+            else
+                memcpy(drawn + i * width + left, counts[i], width - left);
     }
 }
 

@@ -1,5 +1,13 @@
 /* The passes over every star of a large sample. Included by loops.c. */
 
+/* A long sample comes from main memory, which is asked this many values ahead of the work. */
+#define AHEAD 512
+#ifdef __GNUC__
+#define FETCH_AHEAD(x) __builtin_prefetch((const void *)((uintptr_t)(x) + AHEAD * sizeof(double)))
+#else
+#define FETCH_AHEAD(x) ((void)0)
+#endif
+
 static void summarize(const double *x, int n, double *out)
 {
     double low[WAYS], high[WAYS], first[WAYS] = {0}, second[WAYS] = {0}, origin = x[0];
@@ -8,6 +16,7 @@ static void summarize(const double *x, int n, double *out)
     for (int j = 0; j < n; j += WAYS) {
         double last[WAYS];
         const double *values = x + j;
+        FETCH_AHEAD(values), FETCH_AHEAD(values + WAYS / 2);
         if (n - j < WAYS) { /* The origin changes none of the results, so it pads the last round. */
             for (int k = 0; k < WAYS; k++)
                 last[k] = j + k < n ? x[j + k] : origin;
@@ -38,6 +47,8 @@ static int find_within(const double *x, int n, double low, double high, int *ind
     const __m256d floor = _mm256_set1_pd(low), ceiling = _mm256_set1_pd(high);
     for (; j + 64 <= n; j += 64) {
         uint64_t under = 0, up_to = 0;
+        for (int k = 0; k < 64; k += 8)
+            FETCH_AHEAD(x + j + k);
         for (int k = 0; k < 64; k += 4) {
             __m256d value = _mm256_loadu_pd(x + j + k);
             under |= (uint64_t)_mm256_movemask_pd(_mm256_cmp_pd(value, floor, _CMP_LT_OQ)) << k;
@@ -51,6 +62,8 @@ static int find_within(const double *x, int n, double low, double high, int *ind
     bits4 counted = {0}; /* A comparison of doubles fills two lanes, each with -1 for true. */
     for (; j + 64 <= n; j += 64) {
         bits4 first = {0}, second = {0}, bit = {1, 0, 2, 0};
+        for (int k = 0; k < 64; k += 8)
+            FETCH_AHEAD(x + j + k);
         for (int k = 0; k < 32; k += 2, bit <<= 2) {
             double2 a = *(const double2 *)(x + j + k), b = *(const double2 *)(x + j + k + 32);
             bits4 a_under = (bits4)(a < low), b_under = (bits4)(b < low);
@@ -73,7 +86,7 @@ static int find_within(const double *x, int n, double low, double high, int *ind
     return count;
 }
 
-#define BIN_BLOCK 256
+#define BIN_BLOCK 64
 
 /* sums += w (1, d, d^2, w) */
 ALWAYS_INLINE void add_star(double *sums, double d, double w)
@@ -102,18 +115,25 @@ static void add_to_bins(const double *x, const double *weights, int n, double st
     int bin[BIN_BLOCK];
     for (int done = 0; done < n; done += BIN_BLOCK) {
         int count = n - done < BIN_BLOCK ? n - done : BIN_BLOCK;
-        for (int j = 0; j < count; j++) { /* Apart from the scatter below, this vectorizes. */
+        for (int j = 0; j < BIN_BLOCK; j += 8)
+            FETCH_AHEAD((uintptr_t)(x + done) + j * sizeof(double));
+        for (int j = 0; j < count; j++) { /* Apart from the scatter, these loops vectorize. */
             double place = (x[done + j] - start) * scale;
             place = place > 0 ? place : 0;
-            place = place < last ? place : last;
-            bin[j] = 4 * (int)place;
-            rest[j] = place - (int)place;
+            rest[j] = place < last ? place : last;
         }
-        if (weights)
+        for (int j = 0; j < count; j++) {
+            bin[j] = (int)rest[j];
+            rest[j] -= bin[j];
+            bin[j] *= 4;
+        }
+        if (weights) {
             for (int j = 0; j < count; j++)
                 add_star(sums + bin[j], rest[j], weights[done + j]);
-        else
+        } else {
+            UNROLL
             for (int j = 0; j < count; j++)
                 add_star(sums + bin[j], rest[j], 1);
+        }
     }
 }

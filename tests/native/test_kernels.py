@@ -92,13 +92,12 @@ def test_passes_over_stars(instruction_set, seed, n):
     values = np.random.default_rng(seed).normal(5, 3, n).round(1)
     expected = values.min(), values.max(), n, n, values.mean(), n * values.var()
     np.testing.assert_allclose(summary.moments(values, None), expected, atol=1e-9)
-    below, at_low, at_high, inside = summary.bracket(values, None, 4.0, 6.0)
-    assert (below, at_low, at_high) == (
-        (values < 4).sum(),
-        (values == 4).sum(),
-        (values == 6).sum(),
-    )
-    np.testing.assert_array_equal(inside, np.flatnonzero((values > 4) & (values < 6)))
+    outer, ends = np.zeros((2, 3)), np.array([[4.0, 6.0], [-1.0, 4.5]])
+    for (low, high), weights, (inside, _) in zip(
+        ends, outer, summary.bracket(values, None, ends, outer), strict=True
+    ):
+        assert list(weights) == [sum(values < low), sum(values == low), sum(values == high)]
+        np.testing.assert_array_equal(inside, values[(values > low) & (values < high)])
 
 
 @pytest.mark.parametrize("form", ["continuous", "tied", "sorted", "gaps", "two values"])

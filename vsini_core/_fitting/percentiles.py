@@ -50,16 +50,16 @@ def refuse_oversized(cells: int, options: Options, nodes: int = 0) -> None:
         )
 
 
-def percentiles(source: PanelSource, cells: int, options: Options) -> Floats:
-    """Lower and upper bounds (rows) of each cell's mass, each cell's CDF and the mean (columns).
+def percentiles(source: PanelSource, quantities: int, options: Options) -> Floats:
+    """Lower and upper bounds (rows) of the cells' masses, their CDF and the mean (columns).
 
     They are order statistics of panels with their own streams, so `workers` cannot change them.
     """
-    refuse_oversized(cells, options)
+    refuse_oversized(quantities // 2, options)
     panels = math.ceil(options.n_resamples / PANEL)
     tail = (1 - options.confidence_level) / 2
     shares = [
-        Tails(2 * cells + 1, options.n_resamples, tail, PANEL)
+        Tails(quantities, options.n_resamples, tail, PANEL)
         for _ in range(min(options.workers, panels))
     ]
     idle = list(shares)

@@ -16,6 +16,7 @@ from .widths import Widths
 MAX_UNBINNED_STARS = 500
 _MAX_WEIGHTED_ATOMS = 4000
 _BINS_PER_BANDWIDTH = 8
+_ATOMS_PER_BANDWIDTH = 4
 # The centre and the mean of a mirrored kernel, in bandwidths.
 _CENTRES = np.linspace(1e-3, 6, 120)
 _MEANS = np.array([centre / math.erf(centre / math.sqrt(2)) for centre in _CENTRES])
@@ -80,7 +81,7 @@ class DensityEstimate:
                 **self._shape,
             )
         else:
-            chunks = (stars[:2] for stars in self.sample) if self._pairs is None else [self._pairs]
+            chunks = self.sample.chunks() if self._pairs is None else [self._pairs]
             for values, weights in chunks:
                 bandwidths = self.widths.at(values) if self.widths.varies else self.widths.values
                 bandwidths = factor * bandwidths
@@ -130,7 +131,7 @@ class DensityEstimate:
             return Atoms(np.clip(values, *self._span), weights / total, counts)
         sums = self._sum_bins() if self._bins is None else self._bins
         cubes = self._sum_bins(1.5)[:, 3] if weighted else sums[:, 3]
-        _, positions, _, squares, cubes = self._merged(sums, cubes)
+        _, positions, _, squares, cubes = self._merged(sums, cubes, _ATOMS_PER_BANDWIDTH)
         counts = squares * (squares / np.maximum(cubes, 1e-150)) ** 2
         return Atoms(positions, np.sqrt(squares) / total, counts)
 
@@ -138,22 +139,20 @@ class DensityEstimate:
         """The sums of `summary.add_to_bins`, for the weights raised to a power."""
         length = max(min(self.sample.high, self._span[1]) - self._bin_start, 0)
         sums = np.zeros((math.floor(length / self._bin_width) + 2, 4))
-        for values, weights, *_ in self.sample:
+        for values, weights in self.sample.chunks():
             raised = weights if weights is None or power == 1 else weights**power
             summary.add_to_bins(values, raised, self._bin_start, self._bin_width, sums)
         return sums
 
-    def _merged(self, sums: Floats, cubes: Floats) -> list[Any]:
+    def _merged(self, sums: Floats, cubes: Floats, per_bandwidth: int) -> list[Any]:
         """The weight, mean, variance and sums of w^2 and w^3 of bins that follow the bandwidth."""
         (filled,) = np.nonzero(sums[:, 3])
         weights, moments, second_moments, squares = sums[filled].T
         offsets = moments / weights
         means = self._bin_start + (filled + offsets) * self._bin_width
         variances = np.maximum(second_moments / weights - offsets**2, 0) * self._bin_width**2
-        if not self.widths.varies:
-            return [weights, means, variances, squares, cubes[filled]]
-        places = np.floor(_BINS_PER_BANDWIDTH * self.widths.places(means))
-        which = np.unique(places, return_inverse=True)[1]
+        places = np.floor(per_bandwidth * self.widths.places(means))
+        which = np.cumsum(np.diff(places, prepend=places[0]) > 0)
         total = np.bincount(which, weights)
         mean = np.bincount(which, weights * means) / total
         variance = np.bincount(which, weights * (variances + (means - mean[which]) ** 2)) / total
@@ -168,6 +167,8 @@ class DensityEstimate:
     def _as_pairs(self) -> tuple[Floats, Floats]:
         """Each bin as two stars that have its weight, mean and variance."""
         assert self._bins is not None
-        weights, means, variances, _, _ = self._merged(self._bins, self._bins[:, 3])
+        weights, means, variances, _, _ = self._merged(
+            self._bins, self._bins[:, 3], _BINS_PER_BANDWIDTH
+        )
         spreads = np.sqrt(variances)
         return np.concatenate([means - spreads, means + spreads]), np.tile(weights / 2, 2)

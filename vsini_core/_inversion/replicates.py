@@ -14,7 +14,10 @@ from .._util.parallel import checkpoint
 from .._util.types import Floats, Singles
 from .kde import DensityEstimate
 
-_BAND_POINTS_PER_BANDWIDTH = 5
+_PDF_POINTS_PER_BANDWIDTH, _CDF_POINTS_PER_BANDWIDTH = 4, 1.5
+_FEW, _MANY = 25, 6400  # Stars within a bandwidth. From few to many, the points thin out.
+_MERGED_CELLS_PER_BANDWIDTH = 5
+_EMPTY_BEYOND = 4  # Bandwidths past the fastest star.
 _NODES_AT_ONCE = 192
 
 # Turns densities of v sin i (rows) into densities of v, in single precision or better.
@@ -36,20 +39,27 @@ class LinearReplicates:
             checkpoint()
             block = kernels[start : start + _NODES_AT_ONCE]
             block[:] = solve(block)
-        self._response, self._solve, self._chosen = kernels, solve, _chosen_cells(kde, exact)
+        self._response, self._solve = kernels, solve
+        self._sampled = None if exact else _sampled_quantities(kde)
 
     def bounds(self, resampler: bootstrap.Resampler, raw_pdf: Floats, options: Options) -> Floats:
-        rows, node_mass = bootstrap.band_rows(self._response, raw_pdf, self._chosen)
-        key, cells = stream_key(options.seed), len(raw_pdf)
-        middles = None
-        if len(self._chosen) == cells:  # Running sums give the CDF more cheaply than the product.
-            rows = rows[:cells]
-            middles = np.arange(0.5, cells) / cells
+        effects, node_mass = bootstrap.band_effects(self._response, raw_pdf)
+        key, cells, sampled = stream_key(options.seed), len(raw_pdf), self._sampled
 
-        def add_panels(tails: Tails, first: int, end: int) -> None:
-            resampler.feed(tails, key, first, end, rows, node_mass, middles)
+        def shifts_of(picked: Any, count: int, middles: Floats | None) -> Floats:
+            rows = np.ascontiguousarray(effects.T[picked])
 
-        return _around(raw_pdf, percentiles(add_panels, len(self._chosen), options), self._chosen)
+            def add_panels(tails: Tails, first: int, end: int) -> None:
+                resampler.feed(tails, key, first, end, rows, node_mass, middles)
+
+            return percentiles(add_panels, count, options)
+
+        if sampled is None:  # Running sums give the CDF more cheaply than the product.
+            shifts = shifts_of(slice(cells), 2 * cells + 1, np.arange(0.5, cells) / cells)
+        else:
+            deviations = resampler.deviations(effects, node_mass)
+            shifts = _in_proportion(shifts_of(sampled, len(sampled), None), sampled, deviations)
+        return shifts + bootstrap.band_quantities(raw_pdf)
 
     def greatest_rise(self, weight: float) -> Floats:
         """The most that one kernel of this weight adds to the solution in each cell."""
@@ -69,7 +79,9 @@ class NonlinearReplicates:
         exact: bool,
     ) -> None:
         self._grid = kde.grid
-        starts = _chosen_cells(kde, exact or not kde.widths.varies)
+        starts = np.arange(kde.grid.cells)
+        if kde.widths.varies and not exact:
+            starts = _spaced_cells(kde, _MERGED_CELLS_PER_BANDWIDTH)
         edges = np.append(starts, kde.grid.cells).astype(float)
         self._sizes, self._middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
         self._solve = nonlinear(edges)
@@ -87,13 +99,17 @@ class NonlinearReplicates:
                 masses += self._observed
                 tails.add_masses(self._shares(masses), middles)
 
-        bounds = percentiles(add_panels, count, options)
+        bounds = percentiles(add_panels, 2 * count + 1, options)
         if count == self._grid.cells:
             return bounds
         own = self._shares(self._observed)[:, 0].astype(float)
         shifts = bounds - np.concatenate([own, own.cumsum() - own / 2, [(own * middles).sum()]])
         shifts[:, :count] /= self._sizes
-        return _around(raw_pdf, shifts, self._middles - 0.5)
+        places, cells = self._middles - 0.5, self._grid.cells
+        known = np.concatenate([places, cells + places, [2 * cells]])
+        every = np.arange(2 * cells + 1)
+        shifts = np.array([np.interp(every, known, side) for side in shifts])
+        return shifts + bootstrap.band_quantities(raw_pdf)
 
     def greatest_rise(self, weight: float) -> Floats:
         """The most that one kernel of this weight adds to the solution in each cell."""
@@ -117,31 +133,38 @@ def _masses(densities: Floats, starts: NDArray[np.intp], step: float) -> Singles
     return masses.T.astype(np.float32, order="C")
 
 
-def _around(raw_pdf: Floats, shifts: Floats, places: NDArray[Any]) -> Floats:
-    """Bounds in every cell, from their distances to the estimate at some places among the cells."""
-    cells = len(raw_pdf)
-    if len(places) < cells:
-        known = np.concatenate([places, cells + places, [2 * cells]])
-        shifts = np.array([np.interp(np.arange(2 * cells + 1), known, side) for side in shifts])
-    return shifts + bootstrap.band_quantities(raw_pdf)
+def _in_proportion(shifts: Floats, sampled: NDArray[np.intp], deviations: Floats) -> Floats:
+    """Interpolate percentiles as multiples of the standard deviation, which is known everywhere.
 
-
-def _chosen_cells(kde: DensityEstimate, exact: bool) -> NDArray[np.intp]:
-    """The cells in which percentiles are taken, to be interpolated in between.
-
-    The band's distance from the estimate varies on the scale of the bandwidth, except at the two
-    ends of the grid and at a cut.
+    Those multiples follow only the skewness, so they vary far more slowly than the band's width.
     """
-    cells, step = kde.grid
-    cells_per_point = kde.widths.narrowest / (_BAND_POINTS_PER_BANDWIDTH * step)
-    stride = 1 if exact else max(int(min(cells_per_point, cells)), 1)
-    chosen = np.zeros(cells, dtype=bool)
-    if kde.widths.varies and not exact:
-        points = np.floor(_BAND_POINTS_PER_BANDWIDTH * kde.widths.places(kde.grid.velocity))
-        chosen[1:] = np.diff(points) > 0
-    else:
-        chosen[::stride] = True
-    chosen[: 2 * stride] = chosen[-2 * stride :] = True
+    every = np.arange(len(deviations))
+    deviations = deviations + 1e-6 * deviations.max() + 1e-300
+    proportions = deviations / np.interp(every, sampled, deviations[sampled])
+    return np.array([np.interp(every, sampled, side) for side in shifts]) * proportions
+
+
+def _sampled_quantities(kde: DensityEstimate) -> NDArray[np.intp] | None:
+    """The quantities whose percentiles are taken; None if that is no cheaper than taking all."""
+    cells, speeds = kde.grid.cells, kde.grid.velocity
+    bandwidths = kde.widths.at(speeds)
+    # The skewness falls as the root of the number of stars, and past the last there is none.
+    neighbours = kde.density * bandwidths * kde.sample.effective_size
+    reached = speeds < kde.occupied[1] + _EMPTY_BEYOND * bandwidths
+    share = np.sqrt(_FEW / np.clip(neighbours, _FEW, _MANY)) * reached
+    in_pdf = _spaced_cells(kde, _PDF_POINTS_PER_BANDWIDTH * share)
+    in_cdf = _spaced_cells(kde, _CDF_POINTS_PER_BANDWIDTH * share)
+    sampled = np.concatenate([in_pdf, cells + in_cdf, [2 * cells]])
+    return sampled if len(sampled) < 1.2 * cells else None
+
+
+def _spaced_cells(kde: DensityEstimate, per_bandwidth: Floats | float) -> NDArray[np.intp]:
+    """So many cells to a bandwidth, and all of those at the grid's ends and around a cut."""
+    speeds, step = kde.grid.velocity, kde.grid.step
+    points = np.floor(np.cumsum(per_bandwidth * step / kde.widths.at(speeds)))
+    chosen = np.ones(len(speeds), dtype=bool)
+    edge = 2 * max(int(kde.widths.narrowest / (_MERGED_CELLS_PER_BANDWIDTH * step)), 1)
+    chosen[edge:-edge] = points[edge:-edge] > points[edge - 1 : -edge - 1]
     if kde.cut:
-        chosen[np.abs(kde.grid.velocity - kde.cut) < kde.widths.at(kde.cut) + 2 * step] = True
+        chosen[np.abs(speeds - kde.cut) < kde.widths.at(kde.cut) + 2 * step] = True
     return np.flatnonzero(chosen)

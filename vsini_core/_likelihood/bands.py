@@ -74,7 +74,7 @@ def posterior_shifts(
 
     mean = (masses * middles).sum()
     estimate = np.concatenate([masses, np.cumsum(masses) - masses / 2, [mean]])
-    shifts = percentiles(add_panels, len(masses), options) - estimate
+    shifts = percentiles(add_panels, len(estimate), options) - estimate
     # For a few stars a linear change would take the mean to zero; one in its logarithm cannot.
     shifts[:, -1] = mean * np.expm1(np.minimum(shifts[:, -1] / mean, np.log(edges[-1] / mean)))
     return np.array([_on_grid(side, edges, grid) for side in shifts])

@@ -1,6 +1,3 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from .._util.types import Floats, Singles
 from .tails import Tails
 
@@ -17,6 +14,7 @@ class Resampler:
         tables: Singles | None = None,
     ) -> None: ...
     def draw(self, key: int, panel: int, width: int) -> Singles: ...
+    def deviations(self, effects: Singles, node_mass: Singles) -> Floats: ...
     def feed(
         self,
         tails: Tails,
@@ -28,7 +26,5 @@ class Resampler:
         middles: Floats | None,
     ) -> None: ...
 
-def band_rows(
-    response: Floats, estimate: Floats, chosen: NDArray[np.intp]
-) -> tuple[Singles, Singles]: ...
+def band_effects(response: Floats, estimate: Floats) -> tuple[Singles, Singles]: ...
 def band_quantities(estimate: Floats) -> Floats: ...

@@ -1,14 +1,11 @@
-import numpy as np
-from numpy.typing import NDArray
-
 from .._util.types import Floats
 
 def moments(
     values: Floats, weights: Floats | None
 ) -> tuple[float, float, float, float, float, float]: ...
 def bracket(
-    values: Floats, weights: Floats | None, low: float, high: float
-) -> tuple[float, float, float, NDArray[np.intc]]: ...
+    values: Floats, weights: Floats | None, ends: Floats, outer: Floats
+) -> list[tuple[Floats, Floats | None]]: ...
 def add_to_bins(
     values: Floats, weights: Floats | None, start: float, width: float, sums: Floats
 ) -> None: ...

@@ -7,9 +7,11 @@ import numpy as np
 
 from .._util.arrays import as_column
 from .._util.errors import InputValueError
+from .._util.parallel import checkpoint
 from .._util.types import Flags, Floats
 
 CHUNK = 1 << 16
+_LONG_CHUNK = 4 * CHUNK
 CATALOG_COLUMNS = ("errors", "upper_limits", "lower_limits", "weights")
 OPTIONAL_COLUMNS = (*CATALOG_COLUMNS, "relative_to")
 LARGEST_SPEED = 1e30
@@ -75,6 +77,12 @@ class StarColumns:
 
     def parts(self) -> Iterator[slice]:
         return (slice(start, start + CHUNK) for start in range(0, self.size, CHUNK))
+
+    def values_alone(self) -> Iterator[Floats]:
+        """In longer chunks, for passes that make few copies."""
+        for start in range(0, self.size, _LONG_CHUNK):
+            checkpoint()
+            yield self._values.read(slice(start, start + _LONG_CHUNK))
 
 
 def _as_sizes(column: Floats, name: str, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ weights that is linear interpolation between order statistics.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -56,12 +56,13 @@ def streamed_quantiles(
     found: dict[float, float] = {}
     margin = 2 / math.sqrt(len(pilot[0]))
     while pending := [level for level in levels if level not in found]:
-        brackets = [_Bracket(pilot, level, margin) for level in pending]
-        for chunk in chunks():
-            for bracket in brackets:
-                bracket.add(chunk)
-        for level, bracket in zip(pending, brackets, strict=True):
-            value = bracket.window_mean(level * (total_weight - window), window)
+        ends = _brackets(pilot, np.array(pending), margin)
+        outer_weights = np.zeros((len(pending), 3))
+        parts = [summary.bracket(*chunk, ends, outer_weights) for chunk in chunks()]
+        for level, *bracket in zip(
+            pending, ends, outer_weights, zip(*parts, strict=True), strict=True
+        ):
+            value = _Bracket(*bracket).window_mean(level * (total_weight - window), window)
             if value is not None:
                 found[level] = value
         margin *= 4
@@ -70,47 +71,46 @@ def streamed_quantiles(
 
 def pilot_sample(chunks: Iterator[Chunk], size: int) -> Chunk:
     rng = np.random.default_rng(0)  # The choice changes the time taken, never the answer.
-    values, weights = [], []
-    for chunk_values, chunk_weights in chunks:
-        picks = rng.integers(len(chunk_values), size=1 + _PILOT_SIZE * len(chunk_values) // size)
-        values.append(chunk_values[picks])
-        if chunk_weights is not None:
-            weights.append(chunk_weights[picks])
-    return np.concatenate(values), np.concatenate(weights) if weights else None
+    parts = []
+    for values, weights in chunks:
+        picks = rng.integers(len(values), size=1 + _PILOT_SIZE * len(values) // size)
+        parts.append((values[picks], None if weights is None else weights[picks]))
+    return _joined(parts)
 
 
-class _Bracket:
+def _brackets(pilot: Chunk, levels: Floats, margin: float) -> Floats:
+    """The two values (columns) between which each quantile very likely lies."""
+    shares = levels[:, None] + [-margin, margin]
+    ends = sorted_quantiles(pilot, len(pilot[0]), shares.clip(0, 1).ravel().tolist())
+    ends_by_level = np.maximum.accumulate(np.reshape(ends, shares.shape), axis=1)
+    return np.select([shares <= 0, shares >= 1], [-math.inf, math.inf], ends_by_level)
+
+
+class _Bracket(NamedTuple):
     """The stars between two values. Ties at either end are counted, not stored."""
 
-    def __init__(self, pilot: Chunk, level: float, margin: float) -> None:
-        ends = max(level - margin, 0), min(level + margin, 1)
-        low, high = sorted_quantiles(pilot, len(pilot[0]), ends)
-        self.low = low if ends[0] > 0 else -math.inf
-        self.high = max(low, high) if ends[1] < 1 else math.inf
-        self.outer_weights = np.zeros(3)
-        self.values: list[Floats] = []
-        self.weights: list[Floats] = []
-
-    def add(self, chunk: Chunk) -> None:
-        values, weights = chunk
-        *outer_weights, inside = summary.bracket(values, weights, self.low, self.high)
-        self.outer_weights += outer_weights
-        self.values.append(values.take(inside))
-        if weights is not None:
-            self.weights.append(weights[inside])
+    ends: Floats
+    outer_weights: Floats
+    parts: Sequence[Chunk]
 
     def window_mean(self, start: float, window: float) -> float | None:
+        """None if the window is not inside the bracket."""
         below, at_low, at_high = self.outer_weights
-        values = np.concatenate(self.values)
-        weights = np.concatenate(self.weights) if self.weights else np.ones(len(values))
+        values, weights = _joined(self.parts)
+        inside = len(values) if weights is None else weights.sum()
         start -= below
-        if start < 0 or (
-            start + window > at_low + weights.sum() + at_high and self.high < math.inf
-        ):
+        if start < 0 or (start + window > at_low + inside + at_high and self.ends[1] < math.inf):
             return None
         rank, share = divmod(start - at_low, 1)
-        if not self.weights and 0 <= rank < len(values) - 1:
-            low, high = np.sort(values)[int(rank) : int(rank) + 2]
+        if weights is None and 0 <= rank < len(values) - 1:
+            values.partition(int(rank))
+            low, high = values[int(rank)], values[int(rank) + 1 :].min()
             return float(low + share * (high - low))
-        values, weights = np.r_[self.low, self.high, values], np.r_[at_low, at_high, weights]
+        weights = np.r_[at_low, at_high, np.ones(len(values)) if weights is None else weights]
+        values = np.r_[self.ends, values]
         return _window_mean(values[weights > 0], weights[weights > 0], start, window)
+
+
+def _joined(chunks: Sequence[Chunk]) -> Chunk:
+    values, weights = zip(*chunks, strict=True)
+    return np.concatenate(values), None if weights[0] is None else np.concatenate(weights)

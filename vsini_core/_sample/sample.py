@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 
 import numpy as np
 
@@ -44,9 +45,21 @@ class Sample:
                 assert weights is not None
                 self._heaviest = float(np.fmax.reduce(weights, initial=self._heaviest))
         # A short sample is cleaned once; a long one on each pass, to keep memory flat.
-        self._cleaned = list(self._clean()) if columns.size <= CHUNK else None
-        self._summarize()
+        self._cleaned: list[Stars] | None = None
+        if columns.given or admitted is not None or not self._take_as_given():
+            self._cleaned = list(self._clean()) if columns.size <= CHUNK else None
+            self._summarize(self)
         self._refuse_unusable()
+
+    def _take_as_given(self) -> bool:
+        """Summarize bare values without a search for NaN. False if the sums show one."""
+        chunks: Iterable[Stars] = map(Stars, self.columns.values_alone())
+        if self.columns.size <= CHUNK:
+            chunks = self._cleaned = list(chunks)
+        self._summarize(takewhile(lambda _: math.isfinite(self.mean), chunks))
+        if not math.isfinite(self.mean):
+            self.n_stars = 0
+        return self.n_stars > 0
 
     def __iter__(self) -> Iterator[Stars]:
         return self._clean() if self._cleaned is None else iter(self._cleaned)
@@ -84,11 +97,11 @@ class Sample:
             )
         return stars.take(~unused)
 
-    def _summarize(self) -> None:
+    def _summarize(self, chunks: Iterable[Stars]) -> None:
         self.low, self.high = math.inf, -math.inf
         self.n_limits = 0
-        self.total_weight = squared_weight = mean = scatter = 0.0
-        for stars in self:
+        self.total_weight = self.mean = self._scatter = squared_weight = 0.0
+        for stars in chunks:
             low, high, weight, squared, centre, squares = summary.moments(*stars[:2])
             self.n_stars += len(stars.values)
             for flags in (stars.upper_limits, stars.lower_limits):
@@ -97,12 +110,11 @@ class Sample:
             self.total_weight += weight
             squared_weight += squared
             # The pairwise update of Chan, Golub & LeVeque (1983).
-            shift = centre - mean
+            shift = centre - self.mean
             share = weight / self.total_weight
-            scatter += squares + shift * shift * (self.total_weight - weight) * share
-            mean += shift * share
+            self._scatter += squares + shift * shift * (self.total_weight - weight) * share
+            self.mean += shift * share
         self.effective_size = self.total_weight**2 / (squared_weight or 1)
-        self.mean, self._scatter = mean, scatter
 
     @property
     def n_unselected(self) -> int:
@@ -142,11 +154,15 @@ class Sample:
         if self.low < 0:
             refuse_sentinel(self.low, self.scale, self)
 
-    def _chunks(self) -> Iterator[Chunk]:
+    def chunks(self) -> Iterator[Chunk]:
+        """The values and the weights."""
+        is_whole = self.n_stars == self.columns.size
+        if self._cleaned is None and is_whole and not self.columns.is_weighted:
+            return ((values, None) for values in self.columns.values_alone())
         return (stars[:2] for stars in self)
 
     def _pilot(self) -> Chunk:
-        self._drawn = self._drawn or pilot_sample(self._chunks(), self.n_stars)
+        self._drawn = self._drawn or pilot_sample(self.chunks(), self.n_stars)
         return self._drawn
 
     def quantiles(self, *levels: float) -> list[float]:
@@ -156,7 +172,7 @@ class Sample:
         if self._cleaned is not None:
             return sorted_quantiles(self._cleaned[0][:2], self.effective_size, levels)
         return streamed_quantiles(
-            self._chunks, self._pilot(), self.total_weight, self.effective_size, levels
+            self.chunks, self._pilot(), self.total_weight, self.effective_size, levels
         )
 
     @property
@@ -175,7 +191,7 @@ class Sample:
         """The values in rising order; of a long sample, only a random part of them."""
         if self._ordered is None:
             whole = self._cleaned is not None
-            chunk = next(self._chunks()) if whole else self._pilot()
+            chunk = next(self.chunks()) if whole else self._pilot()
             self._ordered = np.sort(chunk[0])
         return self._ordered
 
@@ -190,7 +206,7 @@ class Sample:
     def weighted_tally(self) -> Tally:
         if not self.columns.is_weighted:
             return self.tally
-        return tally(self._chunks(), self.n_stars, self.scale)
+        return tally(self.chunks(), self.n_stars, self.scale)
 
     def relative(self) -> "Sample":
         """The stars as shares of their `relative_to`, without errors or limits."""
@@ -203,7 +219,7 @@ class Sample:
         if speed >= self.high:
             return self.high, 0, 0.0
         largest, count, weight = -math.inf, 0, 0.0
-        for values, weights in self._chunks():
+        for values, weights in self.chunks():
             above = values > speed
             largest = float(values.max(where=~above, initial=largest))
             count += int(np.count_nonzero(above))

@@ -32,6 +32,8 @@ def size_of_speed(unit: str) -> float | None:
 
 def unit_of(value: Any) -> Any:
     """The unit that a value carries, as an object or as text; None if it has none."""
+    if type(value) in (float, int, np.float64, np.ndarray):
+        return None
     # pint's pandas columns keep it in their dtype, and Dask in a sample of its chunks.
     holders = [value, getattr(value, "dtype", None), getattr(value, "_meta", None)]
     if isinstance(value, np.ma.MaskedArray) or hasattr(value, "dims"):
