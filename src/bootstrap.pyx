@@ -225,8 +225,7 @@ cdef class Resampler:
                 for j in range(width):
                     row[j] = 1 / max(1 + mass[j], 1e-3)  # A replicate can miss the grid altogether.
                 for node in range(nodes + 1):
-                    for j in range(width):
-                        change[node * width + j] *= row[j]
+                    loops().scale_each(change + node * width, row, width)
                 loops().multiply_float(
                     count, width, nodes + 1, &rows[0, 0], nodes + 1, change, width, curves, width
                 )

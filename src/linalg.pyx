@@ -1,9 +1,11 @@
-"""Every call to LAPACK, and the matrix product. All matrices are row-major."""
+"""Every call to LAPACK, the matrix product and Cholesky's factor. All matrices are row-major."""
 
 import numpy as np
 
 from cython cimport floating
-from scipy.linalg.cython_lapack cimport dgesdd, dpotrf, dpotrs, dtrti2, dtrtri
+from libc.math cimport sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_lapack cimport dgesdd, dtrtri
 
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport loops
@@ -69,23 +71,57 @@ def multiply(
     return product
 
 
+# Newton's method factorizes matrices of a few dozen rows, for which LAPACK's calls cost more than
+# their arithmetic, and share a lock between threads.
+
+
 cdef bint cholesky(double *matrix, int n) noexcept nogil:
     """Put R, with matrix = R^T R, in the upper triangle. False unless positive definite."""
-    cdef lapack_int order = n, info
-    dpotrf("L", &order, matrix, &order, &info)
-    return info == 0
+    cdef Py_ssize_t i, j
+    cdef double *row
+    for i in range(n):
+        row = matrix + i * n
+        for j in range(i):
+            subtract(row + i, matrix + j * n + i, n - i, matrix[j * n + i])
+        if not row[i] > 0:
+            return False
+        scale(row + i, n - i, 1 / sqrt(row[i]))
+    return True
 
 
 cdef void cholesky_solve(const double *factor, int n, double *vector) noexcept nogil:
-    cdef lapack_int order = n, one = 1, info
-    dpotrs("L", &order, &one, <double *>factor, &order, vector, &order, &info)
-
-
-cdef void invert_factor(double *factor, int n) noexcept nogil:
-    """Replace R by its inverse, with zeros below the diagonal."""
-    cdef lapack_int order = n, info
-    cdef int i, j
-    dtrti2("L", "N", &order, factor, &order, &info)
+    cdef Py_ssize_t i, j
+    cdef double rest
     for i in range(n):
-        for j in range(i):
-            factor[i * n + j] = 0
+        vector[i] /= factor[i * n + i]
+        subtract(vector + i + 1, factor + i * n + i + 1, n - i - 1, vector[i])
+    for i in range(n - 1, -1, -1):
+        rest = vector[i]
+        for j in range(n - 1, i, -1):
+            rest -= factor[i * n + j] * vector[j]
+        vector[i] = rest / factor[i * n + i]
+
+
+cdef void invert_factor(const double *factor, int n, double *inverse) noexcept nogil:
+    """The inverse of R, with zeros below the diagonal."""
+    cdef Py_ssize_t i, j
+    cdef double *row
+    memset(inverse, 0, n * n * sizeof(double))
+    for i in range(n - 1, -1, -1):
+        row = inverse + i * n
+        row[i] = 1
+        for j in range(i + 1, n):
+            subtract(row + j, inverse + j * n + j, n - j, factor[i * n + j])
+        scale(row + i, n - i, 1 / factor[i * n + i])
+
+
+cdef inline void subtract(double *out, const double *x, Py_ssize_t n, double times) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(n):
+        out[k] -= times * x[k]
+
+
+cdef inline void scale(double *x, Py_ssize_t n, double factor) noexcept nogil:
+    cdef Py_ssize_t k
+    for k in range(n):
+        x[k] *= factor

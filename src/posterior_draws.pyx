@@ -6,38 +6,12 @@ PDF takes (1 + d / 4)^4, a power transform like that of Wilson & Hilferty (1931)
 mean take 1 + d, which alone keeps sums of masses unbiased where single cells are uncertain.
 """
 
-from libc.math cimport fabsf
 from libc.stdint cimport uint64_t
 
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport aligned_floats, loops
 from vsini_core._native.streams cimport DRAWS_PER_WORD, TABLE_BITS, draw_from_table, stream_of
 from vsini_core._native.tails cimport Tails
-
-
-cdef inline void apply(float mass, float *change, float *linear, Py_ssize_t count) noexcept nogil:
-    cdef float root, quarter = 0.25, half = 0.5, one = 1
-    cdef Py_ssize_t r
-    for r in range(count):
-        linear[r] = mass * (one + change[r])
-        root = one + quarter * change[r]
-        root = half * (root + fabsf(root))
-        change[r] = mass * (root * root) * (root * root)
-
-
-cdef inline void normalize(
-    float *masses, Py_ssize_t cells, Py_ssize_t width, float *scale
-) noexcept nogil:
-    cdef Py_ssize_t j, r
-    for r in range(width):
-        scale[r] = 1e-30
-    for j in range(cells):
-        loops().add_scaled(scale, masses + j * width, width, 1)
-    for r in range(width):
-        scale[r] = 1 / scale[r]
-    for j in range(cells):
-        for r in range(width):
-            masses[j * width + r] *= scale[r]
 
 
 def feed(
@@ -59,15 +33,18 @@ def feed(
     require(factors.shape[1] == middles.shape[0] == cells, "one set of cells")
     require(normal_table.shape[0] == 1 << TABLE_BITS, "a whole table")
     tails.expect(2 * cells + 1)
-    cdef float[::1] scratch = aligned_floats((2 * cells + size) * width + DRAWS_PER_WORD)
+    cdef float[::1] scratch = aligned_floats((2 * cells + 1 + size) * width + DRAWS_PER_WORD)
     cdef float *masses = &scratch[0]
     cdef float *linear = masses + cells * width
-    cdef float *normal = linear + cells * width
+    cdef float *totals = linear + cells * width
+    cdef float *normal = totals + width
     cdef uint64_t state
     with nogil:
         for panel in range(first, end):
             width, state = tails.width(panel), stream_of(key, panel)
             draw_from_table(&state, &normal_table[0], normal, size * width)
+            for j in range(width):
+                totals[j] = 1e-30
             for fit in range(modes.shape[0]):
                 left = max(starts[fit] - panel * tails.widest, 0)
                 right = min(starts[fit + 1] - panel * tails.widest, width)
@@ -78,11 +55,15 @@ def feed(
                     masses + left, width,
                 )
                 for j in range(cells):
-                    apply(
+                    loops().shift_mass(
                         modes[fit, j] if modes[fit, j] > 1e-20 else 0,  # Subnormals are slow.
                         masses + j * width + left,
                         linear + j * width + left,
+                        totals + left,
                         right - left,
                     )
-            normalize(masses, cells, width, normal)
+            for j in range(width):
+                totals[j] = 1 / totals[j]
+            for j in range(cells):
+                loops().scale_each(masses + j * width, totals, width)
             tails.offer_masses(masses, linear, &middles[0], width)

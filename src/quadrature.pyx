@@ -10,7 +10,7 @@ The table of one interval is the isotropic law: G = 1 - sqrt(1 - s^2) and T = ar
 
 import numpy as np
 
-from libc.math cimport M_PI, acos, asin, sqrt
+from libc.math cimport M_PI, acos, asin, sin, sqrt
 
 from vsini_core._native.shapes cimport require
 
@@ -26,22 +26,26 @@ cdef struct Law:
 
 cdef class AxisTable:
     cdef Law law
-    cdef const double[:, ::1] columns
+    cdef const double[::1] angles, below
+    cdef double[:, ::1] columns
 
     def __init__(
         self,
-        angles,  # IN (size,), rising
-        below,  # IN (size,), from 0 to 1
+        const double[::1] angles,  # IN (size,), rising
+        const double[::1] below,  # IN (size,), from 0 to 1
     ):
-        require(len(angles) == len(below) > 1, "a probability for each of two or more angles")
-        versine = 2 * np.sin(angles / 2) ** 2
-        density = np.append(np.diff(below) / np.diff(versine), 0)
-        above = np.flip(np.cumsum(np.flip(density * np.diff(angles, append=0))))
-        self.columns = np.stack([angles, below, versine, density, above])
-        self.law = Law(
-            len(angles), &self.columns[0, 0], &self.columns[1, 0], &self.columns[2, 0],
-            &self.columns[3, 0], &self.columns[4, 0],
-        )
+        cdef Py_ssize_t size = angles.shape[0], k
+        require(size == below.shape[0] > 1, "a probability for each of two or more angles")
+        self.angles, self.below, self.columns = angles, below, np.zeros((3, size))
+        cdef double *versine = &self.columns[0, 0]
+        cdef double *density = &self.columns[1, 0]
+        cdef double *above = &self.columns[2, 0]
+        for k in range(size):
+            versine[k] = 2 * sin(angles[k] / 2) * sin(angles[k] / 2)
+        for k in range(size - 2, -1, -1):
+            density[k] = (below[k + 1] - below[k]) / (versine[k + 1] - versine[k])
+            above[k] = above[k + 1] + density[k] * (angles[k + 1] - angles[k])
+        self.law = Law(size, &angles[0], &below[0], versine, density, above)
 
 
 cdef inline (double, double) evaluate(const Law *law, double y, double x) noexcept nogil:

@@ -88,6 +88,41 @@ def bracket(
     ]
 
 
+def ends_look_plain(
+    const double[::1] ordered,  # IN (stars,), rising
+    *, double pile_width, Py_ssize_t few, Py_ssize_t most,
+):
+    """Whether neither end can hold a pile or an abrupt onset, as `_sample/ends.py` defines them."""
+    cdef Py_ssize_t size = ordered.shape[0], count = min(size // 4, most), step, rank
+    cdef const double *side
+    cdef double half
+    cdef bint dense
+    require(size > 0, "at least one star")
+    for rank in range(size - 2):  # Three ties at or below zero can be blanks or placeholders.
+        if ordered[rank] > 0:
+            break
+        if ordered[rank] == ordered[rank + 2]:
+            return False
+    for step in range(-1, 2, 2):
+        side = &ordered[0 if step > 0 else size - 1]
+        # A pile has six stars or more, and at most a quarter as many strays. So it spans the
+        # ranks r to 2.5 r + 3 for some r in 1, 2, 4, ...
+        rank = 1
+        while 5 * rank // 2 + 3 < size:
+            if is_near(side[step * rank], side[step * (5 * rank // 2 + 3)], 2 * pile_width):
+                return False
+            rank *= 2
+        half = fabs(side[step * count] - side[0]) / 2
+        dense = fabs(side[step * (35 * count // 100)] - side[0]) < half
+        if count >= few and dense and 0.8 * half < fabs(side[0]):
+            return False
+    return True
+
+
+cdef inline bint is_near(double value, double other, double share) noexcept nogil:
+    return fabs(other - value) <= share * fabs(value)
+
+
 def add_to_bins(
     const double[::1] values,  # IN (stars,)
     const double[::1] weights,  # IN (stars,), or None

@@ -42,12 +42,15 @@ cdef float select(const float *values, int n, int rank, int slack, float *work) 
         values = work
 
 
-cdef float guess(const float *values, int n, float rank, bint whole) noexcept nogil:
-    """About the value of a rank from the top, in a `whole` bell or else in an exponential tail."""
+cdef (float, float) guess(const float *values, int n, float rank, bint whole) noexcept nogil:
+    """The mean, and about how far above it a rank from the top lies.
+
+    The values are a `whole` bell, or else an exponential tail.
+    """
     cdef float moments[2]
     cdef float score = logf((n - rank) / rank) / 1.7 if whole else logf(n / rank) - 0.95
     loops().mean_and_variance(values, n, moments)
-    return moments[0] + score * sqrtf(max(moments[1], 0))
+    return moments[0], score * sqrtf(max(moments[1], 0))
 
 
 cdef class Tails:
@@ -77,7 +80,7 @@ cdef class Tails:
         cdef float *kept = &self.kept[side, 0]
         cdef float *pending = &self.pending[0]
         cdef int count = self.count[side]
-        cdef float threshold = self.threshold[side]
+        cdef float threshold = self.threshold[side], mean, excess
         if count + n <= self.capacity:
             self.count[side] += loops().keep_above(values, n, sign, threshold, kept + count)
             return
@@ -89,7 +92,8 @@ cdef class Tails:
         memcpy(pending + n, kept, count * sizeof(float))
         n += count
         # Any threshold with enough values above it will do, and a guess nearly always has them.
-        threshold = guess(pending, n, 1.3 * self.rank, threshold == -INFINITY)
+        mean, excess = guess(pending, n, 1.3 * self.rank, threshold == -INFINITY)
+        threshold = mean + excess
         count = loops().count_above(pending, n, threshold)
         if not self.rank <= count <= 2 * self.rank:
             threshold = select(pending, n, self.rank, self.rank // 2, &self.work[0])
@@ -102,9 +106,19 @@ cdef class Tails:
 
     cdef void offer_row(self, Py_ssize_t row, const float *values, int n) noexcept nogil:
         cdef float low = -self.threshold[2 * row + 1], high = self.threshold[2 * row]
+        cdef float *outside = &self.outside[0]
+        cdef float mean, excess
+        cdef int count, above
         if low <= high:  # One pass then serves both sides.
-            n = loops().keep_outside(values, n, low, high, &self.outside[0])
-            values = &self.outside[0]
+            n, values = loops().keep_outside(values, n, low, high, outside), outside
+        elif high == -INFINITY and low == INFINITY and n > 4 * self.rank:
+            mean, excess = guess(values, n, 1.3 * self.rank, True)
+            low, high = mean - excess, mean + excess
+            count = loops().keep_outside(values, n, low, high, outside)
+            above = loops().count_above(outside, count, high)
+            if min(above, count - above) >= self.rank:
+                self.threshold[2 * row], self.threshold[2 * row + 1] = high, -low
+                n, values = count, outside
         self.offer(2 * row, values, n, 1)
         self.offer(2 * row + 1, values, n, -1)
 

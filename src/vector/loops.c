@@ -65,10 +65,57 @@ typedef struct {
 #define REAL double
 #include "multiply.h"
 
+#define GRAM_ROWS 4
+#define GRAM_COLUMNS (2 * VECTOR_BYTES / 8)
+#define GRAM_VECTORS (int)(GRAM_COLUMNS * sizeof(double) / sizeof(vector_double))
+
+static void weighted_gram(int m, int n, int used, const double *x, const double *weights,
+                          double *out)
+{
+    for (int top = 0; top < used; top += GRAM_ROWS) {
+        for (int left = top - top % GRAM_COLUMNS; left < n; left += GRAM_COLUMNS) {
+            const vector_double zero = {0};
+            vector_double sum[GRAM_ROWS][GRAM_VECTORS];
+            for (int i = 0; i < GRAM_ROWS; i++)
+                for (int j = 0; j < GRAM_VECTORS; j++)
+                    sum[i][j] = zero;
+            for (ptrdiff_t p = 0; p < m; p++) {
+                const double *row = x + p * n;
+                for (int j = 0; j < GRAM_VECTORS; j++) {
+                    vector_double weighted = weights[p] * ((const vector_double *)(row + left))[j];
+                    for (int i = 0; i < GRAM_ROWS; i++)
+                        sum[i][j] += row[top + i] * weighted;
+                }
+            }
+            for (int i = 0; i < GRAM_ROWS; i++)
+                for (int j = 0; j < GRAM_VECTORS; j++)
+                    ((vector_double *)(out + (top + i) * n + left))[j] = sum[i][j];
+        }
+    }
+}
+
 static void add_scaled(float *restrict out, const float *restrict x, int n, float scale)
 {
     for (int j = 0; j < n; j++)
         out[j] += scale * x[j];
+}
+
+static void shift_mass(float mass, float *restrict d, float *restrict linear,
+                       float *restrict totals, int n)
+{
+    for (int j = 0; j < n; j++) {
+        float root = 1 + d[j] / 4;
+        root = root > 0 ? root : 0;
+        linear[j] = mass * (1 + d[j]);
+        d[j] = mass * (root * root) * (root * root);
+        totals[j] += d[j];
+    }
+}
+
+static void scale_each(float *restrict x, const float *restrict factors, int n)
+{
+    for (int j = 0; j < n; j++)
+        x[j] *= factors[j];
 }
 
 static void add_to_nodes(float *restrict nodes, const float *restrict draws, int width, int atoms,
@@ -194,9 +241,13 @@ static void draw_with_replacement(const uint32_t *seeds, int stars, int width, u
 
 const Loops JOIN(loops_, VARIANT) = {
     .name = QUOTE(VARIANT),
+    .gram_columns = GRAM_COLUMNS,
     .multiply_float = multiply_float,
     .multiply_double = multiply_double,
+    .weighted_gram = weighted_gram,
     .add_scaled = add_scaled,
+    .shift_mass = shift_mass,
+    .scale_each = scale_each,
     .add_to_nodes = add_to_nodes,
     .add_gaussian = add_gaussian,
     .draw_with_replacement = draw_with_replacement,

@@ -13,6 +13,7 @@
 
 typedef struct {
     const char *name;
+    int gram_columns; /* weighted_gram takes a multiple of this. Products are fastest so, too. */
     /* c (m x n) = a (m x k) b (k x n). Row-major, with rows lda, ldb and ldc items apart.
      * Zeros at the ends of the rows of a cost no arithmetic. Each sum runs in the order of k, so a
      * row of c does not depend on the rows beside it. */
@@ -20,8 +21,17 @@ typedef struct {
                            const float *b, ptrdiff_t ldb, float *c, ptrdiff_t ldc);
     void (*multiply_double)(ptrdiff_t m, ptrdiff_t n, ptrdiff_t k, const double *a, ptrdiff_t lda,
                             const double *b, ptrdiff_t ldb, double *c, ptrdiff_t ldc);
+    /* The upper triangle of out (n x n) = x^T diag(weights) x, for x (m x n). Its rows from `used`
+     * on, and the lower triangle, are undefined. */
+    void (*weighted_gram)(int m, int n, int used, const double *x, const double *weights,
+                          double *out);
     /* out[j] += scale x[j] */
     void (*add_scaled)(float *out, const float *x, int n, float scale);
+    /* From changes d of log mass: linear = mass (1 + d), and d becomes mass max(1 + d / 4, 0)^4,
+     * which is added to totals. */
+    void (*shift_mass)(float mass, float *d, float *linear, float *totals, int n);
+    /* x[j] *= factors[j] */
+    void (*scale_each)(float *x, const float *factors, int n);
     /* nodes (NODES_PER_ATOM x width) += shares^T (atoms x NODES_PER_ATOM) draws (atoms x width) */
     void (*add_to_nodes)(float *nodes, const float *draws, int width, int atoms,
                          const float *shares);

@@ -103,8 +103,8 @@ def test_mode_and_evidence_match_a_generic_optimizer(instruction_set):
     masses = special.softmax(offset + basis @ mode)
     centred = basis - masses @ basis
 
-    found = newton.Posterior(chances, weights, basis, offset).scan(
-        precision[None], best=0, margin=1
+    found = newton.Posterior(newton.Data(chances, weights), basis, offset).scan(
+        precision[None], best=-np.inf, margin=1
     )
     assert found[0][0] == pytest.approx(evidence, abs=0.05)
     assert found[1][0]

@@ -45,6 +45,21 @@ static void products(int size)
     }
 }
 
+static void grams(int size)
+{
+    static double x[SIDE * SIDE], weights[SIDE], out[SIDE * SIDE];
+    int m = 1 + below(SIDE), n = (1 + size % 4) * loops->gram_columns, used = 1 + below(n);
+    for (int i = 0; i < m * n; i++)
+        x[i] = below(9) - 4, weights[i / n] = below(9) - 4;
+    loops->weighted_gram(m, n, used, x, weights, out);
+    for (int i = 0; i < used * n; i++) {
+        double sum = 0;
+        for (int p = 0; p < m; p++)
+            sum += x[p * n + i / n] * weights[p] * x[p * n + i % n];
+        CHECK(i % n < i / n || out[i] == sum);
+    }
+}
+
 static void additions(int n)
 {
     static float nodes[NODES_PER_ATOM * MOST], draws[3 * MOST], shares[3 * NODES_PER_ATOM];
@@ -64,6 +79,19 @@ static void additions(int n)
     loops->add_gaussian(curve, n, -7, 14.0 / n, 3);
     for (int j = 0; j < n; j++)
         CHECK(fabs(curve[j] - 1 - 3 * exp(-pow(j * 14.0 / n - 7, 2) / 2)) < 1e-11);
+}
+
+static void masses(int n)
+{
+    static float given[MOST], d[MOST], linear[MOST], totals[MOST];
+    for (int j = 0; j < n; j++)
+        d[j] = given[j] = 2 * below(7) - 8, totals[j] = 1;
+    loops->shift_mass(3, d, linear, totals, n);
+    loops->scale_each(linear, given, n);
+    for (int j = 0; j < n; j++) {
+        CHECK(d[j] == 3 * pow(fmax(1 + given[j] / 4, 0), 4) && totals[j] == 1 + d[j]);
+        CHECK(linear[j] == 3 * (1 + given[j]) * given[j]);
+    }
 }
 
 static void draws(int n)
@@ -144,7 +172,9 @@ static void marks(int n)
 
 int main(void)
 {
-    void (*const checks[])(int) = {products, additions, draws, selections, passes, marks};
+    void (*const checks[])(int) = {
+        products, grams, additions, masses, draws, selections, passes, marks,
+    };
     int passed = 0;
     for (int rank = 0; (loops = supported_loops(rank)); rank++)
         for (size_t i = 0; i < sizeof checks / sizeof *checks; i++, passed++)

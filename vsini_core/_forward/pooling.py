@@ -10,6 +10,7 @@ from .._native import pooling
 from .._sample.columns import Stars
 from .._util.types import Floats
 from .measurement import Measurement
+from .noise import Noise
 from .reports import Reports
 from .selection import EVERY_STAR, Selection
 
@@ -52,6 +53,27 @@ def pool_stars(
         class_weights, class_sigmas = np.zeros(1), np.zeros(1)
     entering = selection.cdf(np.array([np.inf]), class_sigmas, noise, edges)[:, 0]
 
+    # A star that is much sharper than its cell says only which cell it is in.
+    (filled,) = counts.nonzero()
+    rows = np.zeros((len(filled), len(counts)))
+    rows[np.arange(len(filled)), filled] = 1 / (t_edges[filled + 1] - t_edges[filled])
+    pooled = PooledStars(
+        rows=rows,
+        weights=counts[filled],
+        limits=Reports(*np.empty((3, 0))),
+        limit_classes=np.empty(0, dtype=np.intp),
+        class_weights=class_weights,
+        class_sigmas=class_sigmas,
+        entering=entering,
+        log_jacobian=log_jacobian,
+    )
+    return _with_pools(pooled, sums, noise, selection, t_edges) if len(sums) else pooled
+
+
+def _with_pools(
+    sharp: PooledStars, sums: Floats, noise: Noise, selection: Selection, t_edges: Floats
+) -> PooledStars:
+    """Add rows for the pools of blurred detections, and then for those of limits."""
     reports, weights = _representatives(sums)
     order = np.argsort(np.isinf(reports.high - reports.low), kind="stable")
     reports, weights = Reports._make(column[order] for column in reports), weights[order]
@@ -65,23 +87,14 @@ def pool_stars(
     rows = Reports(low, high, reports.errors).probabilities(t_edges)
     widths = reports.high - reports.low
     rows /= np.where(limits | (widths == 0), 1, widths)[:, None]
-    limit_classes = np.abs(reports.errors[limits, None] - class_sigmas).argmin(axis=1)
+    limit_classes = np.abs(reports.errors[limits, None] - sharp.class_sigmas).argmin(axis=1)
     if selection.steps:  # Exact without noise, and close where the chance varies slowly.
-        rows[limits] *= entering[limit_classes] + 1e-30
-
-    # A star that is much sharper than its cell says only which cell it is in.
-    (filled,) = np.nonzero(counts)
-    sharp_rows = np.zeros((len(filled), len(counts)))
-    sharp_rows[np.arange(len(filled)), filled] = 1 / np.diff(t_edges)[filled]
-    return PooledStars(
-        rows=np.concatenate([sharp_rows, rows]),
-        weights=np.concatenate([counts[filled], weights]),
+        rows[limits] *= sharp.entering[limit_classes] + 1e-30
+    return sharp._replace(
+        rows=np.concatenate([sharp.rows, rows]),
+        weights=np.concatenate([sharp.weights, weights]),
         limits=Reports._make(column[limits] for column in reports),
         limit_classes=limit_classes,
-        class_weights=class_weights,
-        class_sigmas=class_sigmas,
-        entering=entering,
-        log_jacobian=log_jacobian,
     )
 
 

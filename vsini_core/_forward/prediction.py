@@ -47,8 +47,10 @@ def limit_cdfs(
 
     The last of the bounds is infinite.
     """
-    low, high, sigmas = (column[:, None] for column in pooled.limits)
     count = len(pooled.limit_classes)
+    if not count:
+        return class_cdfs[:0], np.empty(0)
+    low, high, sigmas = (column[:, None] for column in pooled.limits)
     rows = pooled.rows[len(pooled.rows) - count :, None]
     cdfs = class_cdfs[pooled.limit_classes]
     excluded_below = np.maximum(cdfs[:, -1:] - rows, 0) * np.isinf(high)[..., None]
@@ -65,4 +67,5 @@ def bin_shares(cdfs: Floats, projected: Floats) -> tuple[Floats, Floats]:
     """Each group's share (row) in each bin, and its probability, for given masses of v sin i."""
     cumulative = np.einsum("gbc,c->gb", cdfs, projected)
     totals = cumulative[:, -1] + 1e-300
-    return np.maximum(np.diff(cumulative, axis=1, prepend=0), 0) / totals[:, None], totals
+    cumulative[:, 1:] -= cumulative[:, :-1]
+    return np.maximum(cumulative, 0) / totals[:, None], totals

@@ -69,7 +69,7 @@ class Selection(NamedTuple):
         The axes are the noise in t, the rising bounds, and the cell of v sin i.
         """
         if not self.steps:
-            ends = np.clip(np.append(self.low, bounds), self.low, self.high)
+            ends = np.minimum(np.maximum(np.concatenate([[self.low], bounds]), self.low), self.high)
             below = _measured_below(ends, sigmas, noise, edges)
             return below[:, 1:] - below[:, :1]
         ends, which = np.unique(np.concatenate([bounds, self.steps]), return_inverse=True)
@@ -82,9 +82,9 @@ EVERY_STAR = Selection()
 
 
 def _measured_below(bounds: Floats, sigmas: Floats, noise: Noise, edges: Floats) -> Floats:
-    high = np.tile(bounds, len(sigmas))
-    reports = noise.reports(np.full(len(high), -np.inf), high, np.repeat(sigmas, len(bounds)))
-    rows = reports.probabilities(noise.transform(edges))
+    low, high, errors = columns = np.empty((3, len(sigmas), len(bounds)))
+    low[:], high[:], errors[:] = -np.inf, bounds, sigmas[:, None]
+    rows = noise.reports(*columns.reshape(3, -1)).probabilities(noise.transform(edges))
     return rows.reshape(len(sigmas), len(bounds), -1)
 
 

@@ -32,7 +32,7 @@ def pilot_widths(stars: Tally, size: float) -> Widths:
     """`stars` hold weights, and `size` is their effective number."""
     stars = Tally(np.maximum(stars.values, 0), stars.counts / stars.size)
     shift = _SHIFT * size**-0.25 * float(stars.where(stars.values > 0).quantile(0.5))
-    summary = _merged(stars, 60 * np.log1p(stars.values / shift) + 200 * np.cumsum(stars.counts))
+    summary = _merged(stars, 60 * np.log1p(stars.values / shift) + 200 * stars.cumulative[1:])
     power = _most_normal_power(summary, shift)
     speeds = shift * np.expm1(np.linspace(0, math.log1p(2 * stars.values[-1] / shift), _KNOTS))
     shape = Widths(speeds, (1 + speeds / shift) ** power)

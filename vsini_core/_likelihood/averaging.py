@@ -35,14 +35,13 @@ class ModelAverage(NamedTuple):
 
 
 def average_models(likelihood: LogLikelihood, models: Sequence[LogLinearModel]) -> ModelAverage:
+    data = newton.Data(likelihood.response, likelihood.weights)
     best = -np.inf
     scans = []
     for position, model in enumerate(models):
-        posterior = newton.Posterior(
-            likelihood.response, likelihood.weights, model.basis, model.offset
-        )
+        posterior = newton.Posterior(data, model.basis, model.offset)
         evidence, *fits = posterior.scan(model.precisions, best=best, margin=_EVIDENCE_MARGIN)
-        best = evidence.max(initial=best)
+        best = max([best, *evidence.tolist()])
         scans.append(
             (evidence, model.roughness[: len(evidence)], np.full(len(evidence), position), *fits)
         )

@@ -22,10 +22,11 @@ def band_shares(average: ModelAverage, relative_blur: float) -> Floats:
     where errors and limits hide detail.
     """
     fits = len(average.shares)
-    has_rougher = np.append(np.diff(average.roughness) > 0, False)
+    passed_to = np.arange(fits)
+    passed_to[:-1] += average.roughness[1:] > average.roughness[:-1]
     tilt = _TILT + min(relative_blur, _MAX_EXTRA_TILT)
     tilted = average.shares * average.roughness**tilt
-    shares = np.bincount(np.arange(fits) + has_rougher, tilted, fits)
+    shares = np.bincount(passed_to, tilted, fits)
     return shares / shares.sum()
 
 
@@ -53,11 +54,12 @@ def posterior_shifts(
         modes = np.ascontiguousarray(modes[:, cells] * inside[cells])
         modes /= modes.sum(axis=1, keepdims=True)
         factors = factors[:, cells]
-        centres = (modes[..., None] * factors).sum(axis=1, keepdims=True)
-        factors = np.ascontiguousarray(factors - centres, dtype=np.float32)
+        centres = np.einsum("fc,fck->fk", modes.astype(np.float32), factors)
+        factors = np.subtract(factors, centres[:, None], order="C")
     middles = (edges[1:] + edges[:-1]) / 2
     key = stream_key(options.seed)
-    starts = np.round(np.append(0, np.cumsum(fit.shares)) * options.n_resamples).astype(np.intp)
+    starts = np.zeros(len(modes) + 1, dtype=np.intp)
+    starts[1:] = np.rint(fit.shares.cumsum() * options.n_resamples)
 
     def add_panels(tails: Tails, first: int, last: int) -> None:
         posterior_draws.feed(
@@ -77,12 +79,15 @@ def posterior_shifts(
     shifts = percentiles(add_panels, len(estimate), options) - estimate
     # For a few stars a linear change would take the mean to zero; one in its logarithm cannot.
     shifts[:, -1] = mean * np.expm1(np.minimum(shifts[:, -1] / mean, np.log(edges[-1] / mean)))
-    return np.array([_on_grid(side, edges, grid) for side in shifts])
+    return _on_grid(shifts, edges, grid)
 
 
 def _on_grid(shifts: Floats, edges: Floats, grid: Grid) -> Floats:
-    cells = len(edges) - 1
+    cells, grid_edges, speeds = len(edges) - 1, grid.edges, grid.velocity
     knots = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
-    masses = np.diff(integral(edges, shifts[:cells], grid.edges))
-    cdf = np.interp(grid.velocity, knots, np.concatenate([[0], shifts[cells:-1], [0]]))
-    return np.concatenate([masses, cdf, shifts[-1:] / grid.v_max])
+    sides = []
+    for side in shifts:
+        reached = integral(edges, side[:cells], grid_edges)
+        cdf = np.interp(speeds, knots, np.concatenate([[0], side[cells:-1], [0]]))
+        sides.append(np.concatenate([reached[1:] - reached[:-1], cdf, side[-1:] / grid.v_max]))
+    return np.array(sides)

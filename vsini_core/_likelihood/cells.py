@@ -86,7 +86,7 @@ def scales_of(outline: Outline, options: Options, most_coefficients: int = 48) -
 def _outliers(stars: Tally, affordable: float) -> tuple[float, float]:
     """The fastest star short of any outliers, and the fastest that is kept at all."""
     values = stars.values
-    beyond = stars.size - np.cumsum(stars.counts)[:-1]
+    beyond = stars.size - stars.cumulative[1:-1]
     few = beyond <= min(max(2, _OUTLIER_SHARE * stars.size), stars.size / 8)
     (gaps,) = np.nonzero(few & (values[1:] > _OUTLIER_GAP * values[:-1]))
     bulk_end = values[gaps[0]] if len(gaps) else values[-1]

@@ -8,6 +8,7 @@ prediction's derivative. Without that term the p-value would crowd towards one.
 
 import math
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -51,9 +52,8 @@ def check_fit(problem: Problem, fit: ModelAverage) -> FitCheck:
     """`fit` should undersmooth as the bands do, or the bias of smoothing counts as a misfit."""
     likely = fit.shares > 1e-3
     weights = np.sqrt(fit.shares[likely])[:, None] * fit.modes[likely]
-    changes = np.ascontiguousarray(
-        np.concatenate(list(fit.factors[likely] * weights[..., None]), axis=1)
-    )
+    by_cell = fit.factors[likely].transpose(1, 0, 2)
+    changes = np.multiply(by_cell, weights.T[..., None], order="C").reshape(len(by_cell), -1)
     return check_groups(problem, [(fit.masses, changes)] * len(problem.groups), blocks=1)
 
 
@@ -77,12 +77,8 @@ def check_groups(problem: Problem, fits: Sequence[tuple[Floats, Floats]], blocks
             inner = seen.boundaries_above(ratios * group.scale).clip(bounds[0], bounds[-1])
             own = np.maximum.accumulate(np.concatenate([bounds[:1], inner, bounds[-1:]]))
         parts.append(_residuals(problem, group, own, masses, changes))
-    sizes = np.cumsum([part.expected.sum() for part in parts])
-    block_of = np.minimum(blocks * sizes / sizes[-1], blocks - 1).astype(int)
-    sums = [
-        _summed([part for part, own in zip(parts, block_of, strict=True) if own == block])
-        for block in np.unique(block_of)
-    ]
+    members = _blocks([float(part.expected.sum()) for part in parts], blocks)
+    sums = [_summed([parts[k] for k in block]) for block in members]
     pvalue, standard = _test(sums, problem)
 
     counts, _, residuals, expected, _, _ = _summed(sums)
@@ -90,17 +86,16 @@ def check_groups(problem: Problem, fits: Sequence[tuple[Floats, Floats]], blocks
         len(bounds) > 0 and bounds[0] < seen.detections.values[0] and not seen.hiding_upper.size
     )
     open_above = len(bounds) > 0 and not counts[-1] and not seen.hiding_lower.size
-    slowest = np.cumsum(expected) - expected < 0.05 * expected.sum()
-    excesses = (np.cumsum(residuals) / np.sqrt(np.cumsum(expected) + 0.5))[slowest]
+    expected_up_to, excess_up_to = expected.cumsum(), residuals.cumsum()
+    slowest = expected_up_to - expected < 0.05 * expected_up_to[-1]
+    excesses = (excess_up_to / np.sqrt(expected_up_to + 0.5))[slowest]
     worst_block, worst_bin = divmod(int(np.abs(standard).argmax()), len(counts))
     if ratios is not None:
-        scales = np.array([group.scale for group in problem.groups])[
-            block_of == np.unique(block_of)[worst_block]
-        ]
+        scales = [problem.groups[k].scale for k in members[worst_block]]
         bounds = np.concatenate([bounds[:1], ratios * np.median(scales), bounds[-1:]])
     return FitCheck(
         pvalue=pvalue,
-        distance=float(np.abs(np.cumsum(residuals)).max() / expected.sum()),
+        distance=float(np.abs(excess_up_to).max() / expected_up_to[-1]),
         expected_below=float(-residuals[0]) if open_below else math.nan,
         expected_above=float(-residuals[-1]) if open_above else math.nan,
         slow_excess=float(excesses[np.abs(excesses).argmax()]),
@@ -108,6 +103,15 @@ def check_groups(problem: Problem, fits: Sequence[tuple[Floats, Floats]], blocks
         if len(bounds)
         else 0.0,
     )
+
+
+def _blocks(sizes: Sequence[float], count: int) -> list[list[int]]:
+    """The positions of the groups in each of at most `count` runs of about equal size."""
+    reached = list(accumulate(sizes))
+    blocks: dict[int, list[int]] = {}
+    for position, size in enumerate(reached):
+        blocks.setdefault(min(int(count * size / reached[-1]), count - 1), []).append(position)
+    return list(blocks.values())
 
 
 def _summed(parts: Sequence[Residuals]) -> Residuals:
@@ -133,7 +137,8 @@ def _residuals(
     predicted = weighted.sum(axis=0)
 
     rates = weights / np.maximum(totals, 1e-100)
-    derivative = np.diff(np.einsum("g,gbc->bc", rates, cdfs), axis=0, prepend=0)
+    derivative = np.einsum("g,gbc->bc", rates, cdfs)
+    derivative[1:] -= derivative[:-1]
     derivative -= np.einsum("gb,gc->bc", rates[:, None] * shares, cdfs[:, -1])
     return Residuals(
         counts=scale * counts,

@@ -130,8 +130,11 @@ def check_warnings(
     check: FitCheck, seen: Inspection, *, is_formula: bool, low_cut: bool, high_cut: bool
 ) -> list[str]:
     """The likely cause of a poor fit, and a note on each abrupt end that it does not name."""
-    start = None if low_cut or seen.hiding_upper.size else ends.abrupt_start(seen.detections)
-    end = None if high_cut or seen.hiding_lower.size else ends.abrupt_end(seen.detections)
+    start = end = None
+    if not (seen.has_plain_ends or low_cut or seen.hiding_upper.size):
+        start = ends.abrupt_start(seen.detections)
+    if not (seen.has_plain_ends or high_cut or seen.hiding_lower.size):
+        end = ends.abrupt_end(seen.detections)
     warnings = []
     if check.pvalue < _POOR_FIT:
         if is_formula:

@@ -31,6 +31,7 @@ class Inspection(NamedTuple):
     zeros: int  # Stars that are zero without an error, and more than rounded down.
     errors: QuotedErrors
     lattice_offset: float
+    has_plain_ends: bool  # If so, a search for abrupt ends would find none.
 
     def boundaries_above(self, speeds: Any) -> Floats:
         return rounding.boundaries_above(speeds, self.measurement.rounding, self.lattice_offset)
@@ -55,10 +56,13 @@ def inspect(sample: Sample, settings: MeasurementSettings) -> Inspection:
     has_negatives = bool(values.values[0] < -negligible)
 
     positive = values.where(values.values > negligible)
-    floor = _pile(settings.floor, values, ends.find_floor(values), negligible)
-    ceiling = _pile(
-        settings.ceiling, values.mirrored(), ends.find_ceiling(positive), negligible, sign=-1
+    all_detected = not sample.n_limits and sample.low > negligible
+    plain = all_detected and sample.is_short and ends.ends_look_plain(sample.ordered)
+    lowest, highest = (
+        (None, None) if plain else (ends.find_floor(values), ends.find_ceiling(positive))
     )
+    floor = _pile(settings.floor, values, lowest, negligible)
+    ceiling = _pile(settings.ceiling, values.mirrored(), highest, negligible, sign=-1)
     if floor is not None and settings.floor == "auto":
         floor = _raised(floor, values)
     inside = np.ones(len(values.values), dtype=bool)
@@ -127,6 +131,7 @@ def inspect(sample: Sample, settings: MeasurementSettings) -> Inspection:
         zeros=n_zeros,
         errors=errors,
         lattice_offset=offset,
+        has_plain_ends=plain and floor is None and ceiling is None,
     )
 
 

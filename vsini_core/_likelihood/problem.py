@@ -59,8 +59,8 @@ class Problem:
         parts = parts or parts_by_scale(sample)
         self.inspection = seen = inspection or inspect(sample, settings)
         self.selection = _range_selection(seen, options)
+        self.typical_scale = _median_scale(parts)
         self.informative = self._scaled_tally(parts) if self.is_scaled else seen.informative
-        self.typical_scale = float(np.median([part.scale for part in parts]))
         self.scales = scales_of(self._outline(), options, most_coefficients)
         self.edges = model_edges(self.scales)
         if far_tail:
@@ -93,7 +93,8 @@ class Problem:
         pooled = [group.pooled for group in self.groups]
         sigmas = np.concatenate([each.class_sigmas for each in pooled])
         weights = np.concatenate([each.class_weights for each in pooled])
-        classes = np.unique(np.round(np.log(sigmas + 1e-300) / _NOISE_STEP), return_inverse=True)[1]
+        steps = np.rint(np.log(sigmas + 1e-300) / _NOISE_STEP)
+        classes = Tally.of(steps).values.searchsorted(steps)
         totals = np.bincount(classes, weights)
         columns = (
             self.edges if edges is None else edges,
@@ -114,7 +115,7 @@ class Problem:
                     silent = stars.limit_flags()[0] & (stars.values > hiding)
                     yield stars.values[(stars.values > 0) & ~silent] / scale, None
 
-        typical = self.sample.scale / float(np.median([part.scale for part in parts]))
+        typical = self.sample.scale / self.typical_scale
         return tally(chunks(), self.sample.n_stars, typical)
 
     def _outline(self) -> Outline:
@@ -147,6 +148,11 @@ class Problem:
             return None
         log_likelihood = LogLikelihood.of(pooled, self.projection, self.weight_scale)
         return Group(part.scale, chunks, selection, pooled, log_likelihood)
+
+
+def _median_scale(parts: list[Part]) -> float:
+    scales = sorted(float(part.scale) for part in parts)
+    return (scales[(len(scales) - 1) // 2] + scales[len(scales) // 2]) / 2
 
 
 def _design_effect(parts: list[Part], top: float) -> float:

@@ -69,6 +69,8 @@ def _group_medians(
 
 def choose_noise(law: str, found: QuotedErrors, typical_speed: float, has_negatives: bool) -> Noise:
     """The stated law, or the one whose implied noise depends least on the value."""
+    if law == "auto" and not found.quoted:
+        return Noise()
     speeds, errors = np.reshape([pair for pair in found.typical if pair[0] > 0], (-1, 2)).T
 
     def trend(noise: Noise) -> float:

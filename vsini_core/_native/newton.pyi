@@ -1,9 +1,10 @@
 from .._util.types import Flags, Floats, Singles
 
+class Data:
+    def __init__(self, response: Floats, weights: Floats) -> None: ...
+
 class Posterior:
-    def __init__(
-        self, response: Floats, weights: Floats, basis: Floats, offset: Floats
-    ) -> None: ...
+    def __init__(self, data: Data, basis: Floats, offset: Floats) -> None: ...
     def scan(
         self, precisions: Floats, *, best: float, margin: float
     ) -> tuple[Floats, Flags, Floats, Singles]: ...

@@ -10,6 +10,7 @@ cdef extern from "vector/loops.h" nogil:
 
     ctypedef struct Loops:
         const char *name
+        int gram_columns
         void (*multiply_float)(
             Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const float *a, Py_ssize_t lda,
             const float *b, Py_ssize_t ldb, float *c, Py_ssize_t ldc,
@@ -18,7 +19,12 @@ cdef extern from "vector/loops.h" nogil:
             Py_ssize_t m, Py_ssize_t n, Py_ssize_t k, const double *a, Py_ssize_t lda,
             const double *b, Py_ssize_t ldb, double *c, Py_ssize_t ldc,
         ) noexcept nogil
+        void (*weighted_gram)(
+            int m, int n, int used, const double *x, const double *weights, double *out
+        ) noexcept nogil
         void (*add_scaled)(float *out, const float *x, int n, float scale) noexcept nogil
+        void (*shift_mass)(float mass, float *d, float *linear, float *totals, int n) noexcept nogil
+        void (*scale_each)(float *x, const float *factors, int n) noexcept nogil
         void (*add_to_nodes)(
             float *nodes, const float *draws, int width, int atoms, const float *shares
         ) noexcept nogil

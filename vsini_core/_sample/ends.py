@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import summary
 from .._util.types import Floats
 from .tally import Tally
 
@@ -12,7 +13,7 @@ NEGLIGIBLE = 1e-4  # Of a typical speed. Pipelines write such values, like 3e-7,
 _PILE_WIDTH = 1e-3  # Relative. Values this close count as one.
 _MAX_STRAYS = 0.25  # Of the pile.
 _NEIGHBOURS = 10
-_FEW_STARS = 20
+_FEW_STARS, _MANY_STARS = 20, 400  # That an onset is judged from.
 
 
 class Pile(NamedTuple):
@@ -23,7 +24,7 @@ class Pile(NamedTuple):
 
 def find_floor(stars: Tally) -> Pile | None:
     """A value that far more stars share than any near it, with at most a few strays below it."""
-    values, counts = stars
+    values, counts = stars.values, stars.counts
     if len(values) < 3:
         return None
     margins = _PILE_WIDTH * np.abs(values)
@@ -75,18 +76,17 @@ def onset(stars: Tally, count: float) -> tuple[float, float]:
     The share is about 1/2 after a cut, 1/4 where the density rises in a line from nothing, and
     less in a tail.
     """
-    values, counts = stars
+    values, counts, cumulative = stars.values, stars.counts, stars.cumulative
     # Each value's stars are spread halfway to its neighbours, which undoes rounding.
     first = values[0] - (values[1] - values[0]) / 2 * (counts[0] > 2)
     edges = np.concatenate([[first], (values[1:] + values[:-1]) / 2, values[-1:]])
-    cumulative = np.append(0, np.cumsum(counts))
     width = float(np.interp(count, cumulative, edges)) - first
     return width, float(np.interp(first + width / 2, edges, cumulative)) / count
 
 
 def abrupt_start(stars: Tally) -> float | None:
     """The round speed at which the sample begins at full density, if it does."""
-    count = min(stars.size / 4, 400)
+    count = min(stars.size / 4, _MANY_STARS)
     if count < _FEW_STARS or len(stars.values) < 8 or stars.counts[0] > count / 2:
         return None
     width, share = onset(stars, count)
@@ -112,18 +112,6 @@ def round_below(speed: float) -> float:
 
 def ends_look_plain(ordered: Floats) -> bool:
     """A quick look at sorted values. If it is true, the searches above would find nothing."""
-    size = len(ordered)
-    for side in (ordered, ordered[::-1]):
-        # A pile with few strays spans the ranks r to 2r + 2 for some r in 0, 1, 2, 4, ...
-        rank = 0
-        while 2 * rank + 2 < size:
-            value = side.item(rank)
-            if abs(side.item(2 * rank + 2) - value) <= 2 * _PILE_WIDTH * abs(value):
-                return False
-            rank = 2 * rank or 1
-        count = min(size // 4, 400)
-        if count >= _FEW_STARS:
-            first, third, last = (side.item(k) for k in (0, int(0.36 * count), count))
-            if abs(third - first) < abs(last - first) / 2 < abs(first):
-                return False
-    return True
+    return summary.ends_look_plain(
+        ordered, pile_width=_PILE_WIDTH, few=_FEW_STARS, most=_MANY_STARS
+    )

@@ -59,10 +59,9 @@ def streamed_quantiles(
         ends = _brackets(pilot, np.array(pending), margin)
         outer_weights = np.zeros((len(pending), 3))
         parts = [summary.bracket(*chunk, ends, outer_weights) for chunk in chunks()]
-        for level, *bracket in zip(
-            pending, ends, outer_weights, zip(*parts, strict=True), strict=True
-        ):
-            value = _Bracket(*bracket).window_mean(level * (total_weight - window), window)
+        for k, level in enumerate(pending):
+            bracket = _Bracket(ends[k], outer_weights[k], [part[k] for part in parts])
+            value = bracket.window_mean(level * (total_weight - window), window)
             if value is not None:
                 found[level] = value
         margin *= 4

@@ -84,7 +84,8 @@ def lattice_offset(stars: Tally, rounding: Rounding) -> float:
 
 def detect(stars: Tally) -> Rounding:
     """Find the lattice that all values share, then coarser ones on which they heap."""
-    distinct, counts = stars.where(stars.values > 0)
+    stars = stars.where(stars.values > 0)
+    distinct, counts = stars.values, stars.counts
     if len(distinct) < 2:
         return ()
     base = _common_unit(distinct)

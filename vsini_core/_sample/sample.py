@@ -117,6 +117,10 @@ class Sample:
         self.effective_size = self.total_weight**2 / (squared_weight or 1)
 
     @property
+    def is_short(self) -> bool:
+        return self._cleaned is not None
+
+    @property
     def n_unselected(self) -> int:
         return sum(self._unselected.values())
 
@@ -157,7 +161,7 @@ class Sample:
     def chunks(self) -> Iterator[Chunk]:
         """The values and the weights."""
         is_whole = self.n_stars == self.columns.size
-        if self._cleaned is None and is_whole and not self.columns.is_weighted:
+        if not self.is_short and is_whole and not self.columns.is_weighted:
             return ((values, None) for values in self.columns.values_alone())
         return (stars[:2] for stars in self)
 
@@ -167,7 +171,7 @@ class Sample:
 
     def quantiles(self, *levels: float) -> list[float]:
         """Exact quantiles; NumPy's default ones where the weights are equal."""
-        if self._cleaned is not None and not self.columns.is_weighted:
+        if self.is_short and not self.columns.is_weighted:
             return order_quantiles(self.ordered, levels)
         if self._cleaned is not None:
             return sorted_quantiles(self._cleaned[0][:2], self.effective_size, levels)
@@ -190,14 +194,15 @@ class Sample:
     def ordered(self) -> Floats:
         """The values in rising order; of a long sample, only a random part of them."""
         if self._ordered is None:
-            whole = self._cleaned is not None
-            chunk = next(self.chunks()) if whole else self._pilot()
+            chunk = next(self.chunks()) if self.is_short else self._pilot()
             self._ordered = np.sort(chunk[0])
         return self._ordered
 
     @property
     def tally(self) -> Tally:
         """The values with their numbers of stars, whatever their weights."""
+        if self._tally is None and self.is_short:
+            self._tally = Tally.of_ordered(self.ordered)
         if self._tally is None:
             self._tally = tally(((stars.values, None) for stars in self), self.n_stars, self.scale)
         return self._tally

@@ -2,33 +2,55 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._native import summary
-from .._util.types import Floats
+from .._util.types import Flags, Floats
 
 MAX_EXACT = 1 << 17  # Stars. More are counted in narrow bins, which keeps memory flat.
 _OCTAVES_BELOW, _OCTAVES = 11, 22  # The span of the bins, about a typical speed.
 _VALUE_BITS, _PAIR_BITS = 12, 4  # Bins are 0.02% wide for values alone, and 6% for pairs.
 
 
-class Tally(NamedTuple):
-    values: Floats  # Rising.
-    counts: NDArray[Any]
+class Tally:
+    """Rising values and their counts, which are never changed."""
+
+    __slots__ = ("_cumulative", "counts", "values")
+
+    def __init__(self, values: Floats, counts: NDArray[Any]) -> None:
+        self.values, self.counts = values, counts
+        self._cumulative: Floats | None = None
 
     @classmethod
     def of(cls, values: Floats) -> "Tally":
-        distinct, counts = np.unique(values, return_counts=True)
-        return cls(distinct, counts.astype(float))
+        return cls.of_ordered(np.sort(values))
+
+    @classmethod
+    def of_ordered(cls, ordered: Floats) -> "Tally":
+        is_bound = np.ones(len(ordered) + 1, dtype=bool)
+        is_bound[1:-1] = ordered[1:] != ordered[:-1]
+        (bounds,) = is_bound.nonzero()
+        return cls(ordered[bounds[:-1]], np.subtract(bounds[1:], bounds[:-1], dtype=float))
+
+    @property
+    def cumulative(self) -> Floats:
+        """The number of stars before each value, and then of all."""
+        if self._cumulative is None:
+            cumulative = np.zeros(len(self.counts) + 1)
+            np.add.accumulate(self.counts, out=cumulative[1:])
+            self._cumulative = cumulative
+        return self._cumulative
 
     @property
     def size(self) -> float:
-        return float(self.counts.sum())
+        return self.cumulative.item(-1)
 
-    def where(self, kept: Any) -> "Tally":
+    def where(self, kept: Flags) -> "Tally":
+        if np.count_nonzero(kept) == len(self.values):
+            return self
         return Tally(self.values[kept], self.counts[kept])
 
     def joined(self, other: "Tally") -> "Tally":
@@ -42,13 +64,11 @@ class Tally(NamedTuple):
 
     def up_to(self, speeds: Any) -> Any:
         """The number of stars at or below each speed."""
-        cumulative = np.append(0, np.cumsum(self.counts))
-        return cumulative[np.searchsorted(self.values, speeds, side="right")]
+        return self.cumulative[self.values.searchsorted(speeds, side="right")]
 
     def at_rank(self, ranks: Any) -> Any:
         """The value of each rank, counted from zero."""
-        places = np.searchsorted(np.cumsum(self.counts), ranks, side="right")
-        return self.values[np.minimum(places, len(self.values) - 1)]
+        return self.values[self.cumulative[1:-1].searchsorted(ranks, side="right")]
 
     def quantile(self, levels: Any) -> Any:
         return self.at_rank(np.multiply(levels, self.size))
