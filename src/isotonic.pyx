@@ -43,3 +43,14 @@ def proper_density(
             cdf[j] = value
         previous = value
     return pdf_array, cdf_array, total * step, negative * step
+
+
+def negative_mass(
+    const double[::1] raw,  # IN (cells,)
+    double step,
+):
+    cdef double negative = 0
+    cdef Py_ssize_t j
+    for j in range(raw.shape[0]):
+        negative -= min(raw[j], 0)
+    return negative * step

@@ -12,14 +12,6 @@ cdef double reach = 7.5
 REACH = reach
 
 
-cdef struct Kernel:
-    Py_ssize_t cells
-    double step
-    double bandwidth
-    bint mirrored
-    double cut  # The sample has no stars below this; zero for no cut.
-
-
 cdef inline void add_gaussian(Kernel *k, double *out, double centre, double mass) noexcept nogil:
     cdef double first = max(ceil((centre - reach * k.bandwidth) / k.step - 0.5), 0)
     cdef double last = min(floor((centre + reach * k.bandwidth) / k.step - 0.5), k.cells - 1)
@@ -68,47 +60,82 @@ cdef void add_kernel(Kernel *k, double *out, double centre, double mass) noexcep
     add_gaussian(k, out, centre, mass)
 
 
-def add_stars(
-    const double[::1] values,  # IN (stars,)
-    const double[::1] weights,  # IN (stars,), or None for ones
-    const double[::1] bandwidths,  # IN (stars,), or (1,) for all
-    double[::1] density,  # INOUT (cells,)
-    *, double step, bint mirrored, double cut,
-):
-    """Add a kernel for each star, with its weight as the mass."""
-    cdef Kernel k = Kernel(density.shape[0], step, 0, mirrored, cut)
-    cdef bint weighted = weights is not None, varying = bandwidths.shape[0] != 1
-    cdef Py_ssize_t i
-    require(not weighted or weights.shape[0] == values.shape[0], "a weight for each star")
-    require(not varying or bandwidths.shape[0] == values.shape[0], "a bandwidth for each star")
-    with nogil:
-        for i in range(values.shape[0]):
-            k.bandwidth = bandwidths[i * varying]
-            add_kernel(&k, &density[0], values[i], weights[i] if weighted else 1)
+cdef class Sum:
+    """Kernels that are yet to be added up, alone or in a batch that takes no turn in Python."""
+
+    cdef void add_to(self, double *density) noexcept nogil:
+        pass
+
+    def add(
+        self,
+        double[::1] density,  # INOUT (cells,)
+    ):
+        require(density.shape[0] == self.kernel.cells > 0, "a density on these cells")
+        with nogil:
+            self.add_to(&density[0])
 
 
-def add_bins(
-    const double[:, ::1] sums,  # IN (bins, 4), from summary.add_to_bins
-    double[::1] density,  # INOUT (cells,)
-    *, double start, double width, double bandwidth, double step, bint mirrored, double cut,
-):
-    """Add each bin as two stars that have its weight, mean and variance."""
-    cdef Kernel k = Kernel(density.shape[0], step, bandwidth, mirrored, cut)
-    cdef Py_ssize_t b
-    cdef double mean, spread, weight
-    require(sums.shape[1] == 4, "four sums for each bin")
-    with nogil:
-        for b in range(sums.shape[0]):
-            weight = sums[b, 0]
+cdef class StarSum(Sum):
+    """A kernel for each star, with its share of the `total` weight as the mass."""
+
+    cdef const double[::1] values, weights, bandwidths
+    cdef bint weighted
+
+    def __init__(
+        self,
+        const double[::1] values,  # IN (stars,)
+        const double[::1] weights,  # IN (stars,), or None for ones
+        const double[::1] bandwidths,  # IN (stars,), or (1,) for all
+        *, double total, Py_ssize_t cells, double step, bint mirrored, double cut,
+    ):
+        cdef Py_ssize_t stars = values.shape[0]
+        require(weights is None or weights.shape[0] == stars, "a weight for each star")
+        require(bandwidths.shape[0] in (1, stars), "a bandwidth for each star")
+        self.kernel, self.scale = Kernel(cells, step, 0, mirrored, cut), 1 / total
+        self.values, self.weights, self.bandwidths = values, weights, bandwidths
+        self.weighted = weights is not None
+
+    cdef void add_to(self, double *density) noexcept nogil:
+        cdef Kernel k = self.kernel
+        cdef Py_ssize_t i, varying = self.bandwidths.shape[0] != 1
+        cdef double weight
+        for i in range(self.values.shape[0]):
+            k.bandwidth = self.bandwidths[i * varying]
+            weight = self.weights[i] if self.weighted else 1
+            add_kernel(&k, density, self.values[i], weight * self.scale)
+
+
+cdef class BinSum(Sum):
+    """Each bin as two stars that have its weight, mean and variance."""
+
+    cdef const double[:, ::1] sums
+    cdef double start, width
+
+    def __init__(
+        self,
+        const double[:, ::1] sums,  # IN (bins, 4), from summary.add_to_bins
+        *, double start, double width, double bandwidth,
+        double total, Py_ssize_t cells, double step, bint mirrored, double cut,
+    ):
+        require(sums.shape[1] == 4, "four sums for each bin")
+        self.kernel, self.scale = Kernel(cells, step, bandwidth, mirrored, cut), 1 / total
+        self.sums, self.start, self.width = sums, start, width
+
+    cdef void add_to(self, double *density) noexcept nogil:
+        cdef Kernel *k = &self.kernel
+        cdef Py_ssize_t b
+        cdef double mean, spread, weight, mass
+        for b in range(self.sums.shape[0]):
+            weight = self.sums[b, 0]
             if weight == 0:
                 continue
-            mean = sums[b, 1] / weight
-            spread = sqrt(max(sums[b, 2] / weight - mean * mean, 0))
+            mean, mass = self.sums[b, 1] / weight, weight * self.scale
+            spread = sqrt(max(self.sums[b, 2] / weight - mean * mean, 0))
             if spread < 1e-6:
-                add_kernel(&k, &density[0], start + (b + mean) * width, weight)
+                add_kernel(k, density, self.start + (b + mean) * self.width, mass)
             else:
-                add_kernel(&k, &density[0], start + (b + mean - spread) * width, weight / 2)
-                add_kernel(&k, &density[0], start + (b + mean + spread) * width, weight / 2)
+                add_kernel(k, density, self.start + (b + mean - spread) * self.width, mass / 2)
+                add_kernel(k, density, self.start + (b + mean + spread) * self.width, mass / 2)
 
 
 def kernels(

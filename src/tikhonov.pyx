@@ -2,10 +2,15 @@
 
 import numpy as np
 
-from libc.math cimport floor, log, pow, sqrt
+from cpython.ref cimport PyObject
+from libc.math cimport fabs, fabsf, floor, log, pow, sqrt
 
+from vsini_core._native.kde cimport Sum
 from vsini_core._native.shapes cimport require
-from vsini_core._native.simd cimport loops
+from vsini_core._native.simd cimport aligned_floats, loops
+
+# Of the peak, in single precision. As zeros, a kernel's far wings cost no arithmetic.
+cdef float lost_in_rounding = 1e-9
 
 
 def gains(
@@ -62,7 +67,8 @@ def solve_iterative(
     const double[:, ::1] left,  # IN (cells, cells), U
     const double[::1] singular,  # IN (cells,)
     const double[:, ::1] basis,  # IN (cells, cells), V^T
-    const double[:, ::1] data,  # IN (samples, cells), f_Y
+    double[:, ::1] data,  # INOUT (samples, cells), f_Y
+    tuple sums=(),  # IN (samples,): a KDE that is first added to each row, or None
     *, double start, double factor, double tolerance, double lowest,
 ):
     """For L = I: lambda (samples,) by the paper's rule, or 0 if it fails, and the solutions."""
@@ -73,7 +79,17 @@ def solve_iterative(
     cdef double[::1] values = lambdas
     cdef double[:, ::1] out = solutions, components = np.empty((m, n))
     cdef double value
+    cdef size_t[::1] pending = np.zeros(m, dtype=np.uintp)  # Addresses, which need no GIL.
+    cdef Sum kde
+    require(len(sums) in (0, m), "a sum or None for each sample")
+    for k, kde in enumerate(sums):
+        if kde is not None:
+            require(kde.kernel.cells == n, "sums on the cells of the data")
+            pending[k] = <size_t><PyObject *>kde
     with nogil:
+        for k in range(m):
+            if pending[k]:
+                (<Sum><PyObject *>pending[k]).add_to(&data[k, 0])
         loops().multiply_double(m, n, n, &data[0, 0], n, &left[0, 0], n, &components[0, 0], n)
         for k in range(m):
             values[k] = value = iterative_lambda(
@@ -83,3 +99,41 @@ def solve_iterative(
                 components[k, i] *= singular[i] / (singular[i] * singular[i] + value * value)
         loops().multiply_double(m, n, n, &components[0, 0], n, &basis[0, 0], n, &out[0, 0], n)
     return lambdas, solutions
+
+
+def solve_in_singles(
+    const float[:, ::1] left,  # IN (cells, cells), U
+    const double[::1] gain,  # IN (cells,)
+    const float[:, ::1] basis,  # IN (cells, cells), V^T
+    const double[:, ::1] data,  # IN (rows, cells), f_Y
+):
+    """Return (rows, cells): the solutions for given gains, from products in single precision."""
+    cdef Py_ssize_t m = data.shape[0], n = data.shape[1], k, i
+    require(left.shape[0] == left.shape[1] == gain.shape[0] == n, "U to match the data")
+    require(basis.shape[0] == basis.shape[1] == n and m > 0, "V to match the data")
+    solutions = np.empty((m, n))
+    cdef double[:, ::1] out = solutions
+    cdef float[::1] scratch = aligned_floats((2 * m + 1) * n)
+    cdef float *singles = &scratch[0]
+    cdef float *components = singles + m * n
+    cdef float *gains32 = components + m * n
+    cdef const double *given = &data[0, 0]
+    cdef double *solved = &out[0, 0]
+    cdef double moments[4]
+    cdef double peak, scale
+    with nogil:
+        loops().summarize(given, m * n, moments)
+        peak = max(fabs(moments[0]), fabs(moments[1]), 1e-300)
+        scale = 1 / peak  # It keeps the values within single precision's range.
+        for i in range(m * n):
+            singles[i] = given[i] * scale
+            singles[i] = singles[i] if fabsf(singles[i]) > lost_in_rounding else 0
+        for i in range(n):
+            gains32[i] = gain[i]
+        loops().multiply_float(m, n, n, singles, n, &left[0, 0], n, components, n)
+        for k in range(m):
+            loops().scale_each(components + k * n, gains32, n)
+        loops().multiply_float(m, n, n, components, n, &basis[0, 0], n, singles, n)
+        for i in range(m * n):
+            solved[i] = singles[i] * peak
+    return solutions

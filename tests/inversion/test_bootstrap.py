@@ -7,7 +7,7 @@ import pytest
 import vsini_core as vc
 from vsini_core._fitting import percentiles
 from vsini_core._inversion.bootstrap import resampler_of
-from vsini_core._inversion.smoothing import smooth
+from vsini_core._inversion.smoothing import Smoother
 from vsini_core._native import bootstrap
 from vsini_core._sample.columns import StarColumns
 from vsini_core._sample.sample import Sample
@@ -64,9 +64,9 @@ def test_poisson_draws_match_resampled_stars(form, n):
 
 
 def test_poisson_draws_have_the_variance_of_their_counts():
-    kde = smooth(
-        Sample(StarColumns(plain.rayleigh_sample(200_000))), vc.KDE(), step=None, v_max=None
-    )
+    kde = Smoother(
+        Sample(StarColumns(plain.rayleigh_sample(200_000))), vc.KDE(), None, None
+    ).chosen()
     resampler, _ = resampler_of(kde.kde)
     totals = np.hstack([resampler.draw(1, panel, 448) for panel in range(20)]).sum(axis=0)
     assert totals.var() * 200_000 == pytest.approx(1, abs=0.04)

@@ -1,6 +1,5 @@
 """A method with its checked options, ready to fit any number of samples."""
 
-import dataclasses
 import math
 from typing import Any
 
@@ -43,7 +42,7 @@ class Plan:
         return self.result(sample, self.method.estimate(self.settings, sample, self.options))
 
     def result(self, sample: Sample, estimate: Estimate) -> Result:
-        record = self.settings._record(estimate.grid.velocity) | self._record
+        record = self.settings._record(estimate.grid) | self._record
         return assemble_result(
             estimate,
             sample,
@@ -61,7 +60,7 @@ class Plan:
         if "regularization" in self.method.honors:
             record["regularization"] = options.rule
             if isinstance(options.rule, Iterative):
-                record |= {"regularization": "iterative", **dataclasses.asdict(options.rule)}
+                record |= {"regularization": "iterative", **vars(options.rule)}
         record["selection"] = "function" if callable(options.selection) else options.selection
         return record | {name: getattr(options, name) for name in _RECORDED_OPTIONS}
 

@@ -14,7 +14,7 @@ from .._forward.grid import MAX_CELLS, MIN_CELLS
 from .._forward.projection import fredholm_matrix
 from .._inversion.regularization import RegularizationCurves
 from .._inversion.sample_warnings import has_odd_ends, unfit_for_kde
-from .._inversion.smoothing import smooth
+from .._inversion.smoothing import Smoother
 from .._inversion.tikhonov import Problem
 from .._results.assembly import off_grid_warning
 from .._sample.columns import StarColumns
@@ -169,12 +169,12 @@ def kde(
     7.3
     """
     sample = Sample(StarColumns(vsini, weights=weights))
-    smoothing = smooth(
+    smoothing = Smoother(
         sample,
         as_kde(bandwidth),
         step=None if step is None else checks.positive(step, "step", "km/s"),
         v_max=None if v_max is None else checks.positive(v_max, "v_max", "km/s"),
-    )
+    ).chosen()
     estimate, grid = smoothing.kde, smoothing.kde.grid
     messages = [*smoothing.warnings, unfit_for_kde(sample, has_odd_ends(sample))]
     if estimate.n_outside:

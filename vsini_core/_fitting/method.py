@@ -19,8 +19,8 @@ class MethodSettings:
     def _check(self, options: Options) -> None:
         """Refuse options with which no sample could be fitted."""
 
-    def _record(self, speeds: Floats) -> dict[str, Any]:
-        """The settings as plain data, which a file can hold, for a result on these speeds."""
+    def _record(self, grid: Grid) -> dict[str, Any]:
+        """The settings as plain data, which a file can hold, for a result on this grid."""
         return dict(vars(self))
 
 

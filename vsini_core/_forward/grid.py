@@ -1,6 +1,7 @@
 """The velocity grid: equal cells from zero."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,16 @@ class Grid(NamedTuple):
 
     @property
     def velocity(self) -> Floats:
-        return np.arange(0.5, self.cells) * self.step
+        return _middles(self.cells) * self.step
 
     @property
     def edges(self) -> Floats:
         return np.arange(self.cells + 1.0) * self.step
+
+
+@lru_cache(maxsize=16)
+def _middles(cells: int) -> Floats:
+    return np.arange(0.5, cells)
 
 
 def grid_of(step: float, v_max: float) -> Grid:

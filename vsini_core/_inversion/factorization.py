@@ -6,7 +6,7 @@ import numpy as np
 
 from .._forward.axis_laws import ISOTROPIC, InclinationLaw
 from .._forward.projection import fredholm_matrix
-from .._native import linalg
+from .._native import linalg, tikhonov
 from .._util.cache import cached
 from .._util.types import Floats, Singles
 
@@ -49,16 +49,7 @@ def factorize(cells: int, law: InclinationLaw, order: int) -> Factors:
 def solve_in_singles(rows: Floats, gains: Floats) -> Floats:
     """`Factors.solve` for isotropic axes and L = I, whose condition suits single precision."""
     left, basis = _singles(rows.shape[1])
-    singles, scale = scaled_singles(rows)
-    components = linalg.multiply(singles, left)
-    components *= gains.astype(np.float32)
-    return np.multiply(linalg.multiply(components, basis), scale, dtype=float)
-
-
-def scaled_singles(values: Floats) -> tuple[Singles, float]:
-    """The values in units of their peak, which keeps them within single precision's range."""
-    scale = max(float(values.max()), -float(values.min())) or 1.0
-    return (values * (1 / scale)).astype(np.float32, order="C"), scale
+    return tikhonov.solve_in_singles(left, gains, basis, rows)
 
 
 @cached

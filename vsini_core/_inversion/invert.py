@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from .._fitting.options import Options
 from .._forward.axis_laws import ISOTROPIC, sine_quantile, speed_reach
 from .._forward.grid import Grid
 from .._forward.selection import admitted_range
+from .._native import isotonic
 from .._sample import limits
 from .._sample.sample import Sample
 from .._util.types import Floats
@@ -21,7 +22,7 @@ from .kde import DensityEstimate
 from .regularization import Choice
 from .replicates import Nonlinear, PanelSolver, Solver
 from .sample_warnings import has_odd_ends, selection_warnings, unfit_for_kde
-from .smoothing import Smoothing, smooth
+from .smoothing import Smoother, Smoothing, cut_below
 
 # A law is mostly pole-on if over this share of its stars have sin i below this same number.
 _POLE_ON = 0.02
@@ -38,46 +39,63 @@ class Inversion(NamedTuple):
     diagnostics: Mapping[str, Any] = MappingProxyType({})
 
 
+Invert: TypeAlias = Callable[[Any, DensityEstimate, Options], Inversion]
+
+
 def invert_kde(
-    invert: Callable[[Any, DensityEstimate, Options], Inversion],
+    invert: Invert,
     settings: Any,
     sample: Sample,
     options: Options,
 ) -> Estimate:
     """With `invert` bound, this is the entry point of a KDE method."""
-    smoothing = _smooth(sample, options)
-    return _estimate(sample, smoothing, invert(settings, smoothing.kde, options), options)
+    return _inverted(invert, settings, sample, _smoother(sample, options).chosen(), options)
 
 
 def invert_kdes(
-    invert_all: Callable[[Any, list[DensityEstimate], Options], list[Inversion]],
+    invert: Invert,
+    invert_all: Callable[[Any, list[DensityEstimate], Options], list[Inversion | None]],
     settings: Any,
     samples: Sequence[Sample],
     options: Options,
 ) -> list[Estimate]:
-    """The same for a batch of samples."""
-    smoothings = [_smooth(sample, options) for sample in samples]
-    inversions = invert_all(settings, [smoothing.kde for smoothing in smoothings], options)
-    return list(map(partial(_estimate, options=options), samples, smoothings, inversions))
+    """The same for a batch. Most samples keep their first trial, which is solved with the rest."""
+    smoothers = [_smoother(sample, options) for sample in samples]
+    trials = [smoother.first() for smoother in smoothers]
+    for trial in trials:
+        refuse_oversized_bands(trial.kde, options)
+    inversions = invert_all(settings, [trial.kde for trial in trials], options)
+    estimates = []
+    for sample, smoother, trial, found in zip(samples, smoothers, trials, inversions, strict=True):
+        smoothing = smoother.final(trial)
+        if smoothing is trial and found is not None:
+            estimates.append(_estimate(sample, smoothing, found, options))
+        else:
+            estimates.append(_inverted(invert, settings, sample, smoothing, options))
+    return estimates
+
+
+def _inverted(
+    invert: Invert,
+    settings: Any,
+    sample: Sample,
+    smoothing: Smoothing,
+    options: Options,
+) -> Estimate:
+    refuse_oversized_bands(smoothing.kde, options)  # Before the SVD, so that the refusal is quick.
+    return _estimate(sample, smoothing, invert(settings, smoothing.kde, options), options)
 
 
 def _lowest(sample: Sample, options: Options) -> float:
-    if "relative_to" in sample.columns.given:  # A cut in km/s is no cut in the ratio.
-        return 0.0
-    return max((admitted_range(options.selection) or (0.0,))[0], 0.0)
+    admitted = admitted_range(options.selection)
+    # A cut in km/s is no cut in the ratio.
+    return 0.0 if not admitted or "relative_to" in sample.columns.given else max(admitted[0], 0.0)
 
 
-def _smooth(sample: Sample, options: Options) -> Smoothing:
-    smoothing = smooth(
-        sample.relative() if "relative_to" in sample.columns.given else sample,
-        options.kde,
-        step=options.step,
-        v_max=options.v_max,
-        reach=speed_reach(options.law),
-        lowest=_lowest(sample, options),
-    )
-    refuse_oversized_bands(smoothing.kde, options)  # Before the SVD, so that the refusal is quick.
-    return smoothing
+def _smoother(sample: Sample, options: Options) -> Smoother:
+    stars = sample.relative() if "relative_to" in sample.columns.given else sample
+    cut = cut_below(stars, _lowest(sample, options))
+    return Smoother(stars, options.kde, options.step, options.v_max, speed_reach(options.law), cut)
 
 
 def _estimate(
@@ -154,7 +172,7 @@ def _warnings(sample: Sample, options: Options, inversion: Inversion, grid: Grid
     if unfit := unfit_for_kde(sample, odd_ends):
         return [*warnings, unfit, *selection_warnings(sample, options, guess=False)]
     warnings += selection_warnings(sample, options, guess=odd_ends)
-    negative_mass = -float(np.minimum(inversion.raw_pdf, 0).sum()) * grid.step
+    negative_mass = isotonic.negative_mass(inversion.raw_pdf, grid.step)
     if negative_mass > _RINGING:
         remedy = (
             "a wider bandwidth"

@@ -1,6 +1,7 @@
 """The kernel density estimate of the projected speeds."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,7 +54,12 @@ class DensityEstimate:
                 f"most stars lie beyond v_max={grid.v_max:g} km/s; the fastest has "
                 f"{sample.high:g} km/s"
             )
-        self._shape: dict[str, Any] = {"step": grid.step, "mirrored": self.mirrored, "cut": cut}
+        self._shape: dict[str, Any] = {
+            "cells": grid.cells,
+            "step": grid.step,
+            "mirrored": self.mirrored,
+            "cut": cut,
+        }
         # Where a star must be for its kernel to touch the grid.
         self._span = (
             0.0 if self.mirrored else -kde.REACH * widths.narrowest,
@@ -65,34 +71,51 @@ class DensityEstimate:
         self.binned = sample.n_stars > MAX_UNBINNED_STARS and not settings.exact
         self._bins = self._sum_bins() if self.binned else None
         self._pairs = self._as_pairs() if self.binned and widths.varies else None
-        self.density = self.evaluate()
+        self._density: Floats | None = None
+
+    @property
+    def density(self) -> Floats:
+        """It is summed when first needed, unless a batch has set it."""
+        if self._density is None:
+            self._density = self.evaluate()
+        return self._density
+
+    @density.setter
+    def density(self, summed: Floats) -> None:
+        self._density = summed
+
+    def pending_sum(self) -> kde.Sum | None:
+        """The density as one sum, if it has not been summed yet and the sample is in one piece."""
+        return next(self._sums(1.0)) if self._density is None and self.sample.is_short else None
 
     def evaluate(self, factor: float = 1.0) -> Floats:
         """The density with every bandwidth multiplied by a factor."""
-        total = np.zeros(self.grid.cells)
-        if self._bins is not None and not self.widths.varies:
-            bandwidth = factor * self.widths.narrowest
-            kde.add_bins(
+        density = np.zeros(self.grid.cells)
+        for part in self._sums(factor):
+            part.add(density)
+        return density
+
+    def _sums(self, factor: float) -> Iterator[kde.Sum]:
+        widths, total = self.widths, self.sample.total_weight
+        if self._bins is not None and not widths.varies:
+            yield kde.BinSum(
                 self._bins,
-                total,
                 start=self._bin_start,
                 width=self._bin_width,
-                bandwidth=bandwidth,
+                bandwidth=factor * widths.narrowest,
+                total=total,
                 **self._shape,
             )
-        else:
-            chunks = self.sample.chunks() if self._pairs is None else [self._pairs]
-            for values, weights in chunks:
-                bandwidths = self.widths.at(values) if self.widths.varies else self.widths.values
-                bandwidths = factor * bandwidths
-                centres = self._centres(values, bandwidths)
-                kde.add_stars(centres, weights, bandwidths, total, **self._shape)
-        return total / self.sample.total_weight
+            return
+        for values, weights in self.sample.chunks() if self._pairs is None else [self._pairs]:
+            bandwidths = factor * (widths.at(values) if widths.varies else widths.values)
+            centres = self._centres(values, bandwidths)
+            yield kde.StarSum(centres, weights, bandwidths, total=total, **self._shape)
 
     def kernels(self, centres: Floats, factor: float = 1.0) -> Floats:
         bandwidths = factor * self.widths.at(np.abs(centres))
         centres = self._centres(centres, bandwidths)
-        return kde.kernels(centres, bandwidths, cells=self.grid.cells, **self._shape)
+        return kde.kernels(centres, bandwidths, **self._shape)
 
     def _centres(self, values: Floats, bandwidths: Floats) -> Floats:
         """A mirrored kernel's mean is above its centre. `keep_mean` undoes a share of that."""

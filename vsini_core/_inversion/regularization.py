@@ -7,6 +7,7 @@ import numpy as np
 
 from .._fitting.settings import LOWEST_LAMBDA, Iterative, Rule
 from .._native import linalg, tikhonov
+from .._native.kde import Sum
 from .._util.errors import InputValueError
 from .._util.types import Floats
 from .factorization import Factors
@@ -70,7 +71,7 @@ class Spectrum:
     def solve(self, rule: Rule, noise: float | None) -> tuple[Choice, Floats]:
         """Choose lambda, and return Tikhonov's solution for it."""
         if self.order == 0 and isinstance(rule, Iterative):
-            values, solutions = solve_iterative(self.factors, self._data[None], rule)
+            values, solutions = solve_iterative(self.factors, np.array([self._data]), rule)
             if values[0]:
                 return Choice(values.item()), solutions[0]
         choice = self._choose(rule, noise)
@@ -147,13 +148,19 @@ class Spectrum:
         return 0.0
 
 
-def solve_iterative(factors: Factors, rows: Floats, rule: Iterative) -> tuple[Floats, Floats]:
-    """For L = I, each row's lambda, or zero where the rule fails, and its solution."""
+def solve_iterative(
+    factors: Factors, rows: Floats, rule: Iterative, sums: tuple[Sum | None, ...] = ()
+) -> tuple[Floats, Floats]:
+    """For L = I, each row's lambda, or zero where the rule fails, and its solution.
+
+    Any `sums` are first added to the rows.
+    """
     return tikhonov.solve_iterative(
         factors.left,
         factors.singular,
         factors.basis,
         rows,
+        sums,
         start=rule.start,
         factor=rule.factor,
         tolerance=rule.tolerance,

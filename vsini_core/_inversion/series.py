@@ -20,7 +20,6 @@ from .._native import linalg
 from .._util.cache import cached
 from .._util.parallel import checkpoint
 from .._util.types import Floats, Singles
-from .factorization import scaled_singles
 
 MIN_CELLS = 513  # Smaller SVDs are cheap, and serve later fits faster.
 _SLOWEST_DECAY = 0.5  # From one term to the next.
@@ -79,7 +78,8 @@ def solve_iterative(inverse: Inverse, projected: Floats) -> tuple[float, Floats]
 
 def solve(inverse: Inverse, value: float, rows: Floats) -> Floats:
     """The solution for each row, in single precision, for a lambda found above."""
-    columns, scale = scaled_singles(rows.T)
+    scale = max(float(rows.max()), -float(rows.min())) or 1.0  # For single precision's range.
+    columns = (rows.T * (1 / scale)).astype(np.float32, order="C")
     total = term = linalg.multiply(inverse.single_matrix, columns)
     decay, enough = value**2 * inverse.norm, _SINGLE * _norm(total)
     while decay * _norm(term) > enough:

@@ -31,18 +31,21 @@ class Smoothing(NamedTuple):
     rule: str  # "silverman", "iqr", "adaptive" or "given"
     bandwidth: float  # At the median.
     warnings: list[str]
-    reason: str | None = None  # Why "auto" gave up h2.
+    reason: str | None = None  # Why "auto" gave up Silverman's rule.
 
 
-class _Frame(NamedTuple):
-    """What all trials on one sample share."""
+class Smoother(NamedTuple):
+    """The trials of bandwidths on one sample."""
 
     sample: Sample
     settings: KDE
     step: float | None
     v_max: float | None
-    reach: float
-    cut: float
+    reach: float = 1.0
+    cut: float = 0.0
+
+    def chosen(self) -> Smoothing:
+        return self.final(self.first())
 
     def smooth(
         self, widths: Widths, rule: str, median: float = 0.0, keep_mean: float = 0.0
@@ -118,16 +121,28 @@ class _Frame(NamedTuple):
         negative_mass, shift = self.faults(kde)
         return max(negative_mass / _RINGING, abs(shift) / _MEAN_SHIFT)
 
-    def automatic(self) -> Smoothing:
-        paper = self.smooth(Widths.constant(rule_bandwidth(self.sample)), "silverman")
+    def first(self) -> Smoothing:
+        """The smoothing, or for "auto" its first trial. A constant bandwidth is not summed yet."""
+        rule = self.settings.bandwidth
+        if not isinstance(rule, str):
+            return self.smooth(Widths.constant(rule), "given")
+        if rule == "adaptive":
+            return self.adaptive()
+        rule = "silverman" if rule == "auto" else rule
+        return self.smooth(Widths.constant(rule_bandwidth(self.sample, rule)), rule)
+
+    def final(self, first: Smoothing) -> Smoothing:
+        return self.automatic(first) if self.settings.bandwidth == "auto" else first
+
+    def automatic(self, paper: Smoothing) -> Smoothing:
         negative_mass, shift = self.faults(paper.kde)
         dropped = paper.kde.n_outside if self.v_max is None else 0
         if negative_mass > _RINGING:
-            reason = f"h2 rings, with a negative mass of {negative_mass:.3f}"
+            reason = f"Silverman's bandwidth rings, with a negative mass of {negative_mass:.3f}"
         elif abs(shift) > _MEAN_SHIFT:
-            reason = f"h2 moves the mean by {shift:+.1%}"
+            reason = f"Silverman's bandwidth moves the mean by {shift:+.1%}"
         elif dropped:
-            reason = f"h2 leaves {dropped} star(s) off the grid"
+            reason = f"Silverman's bandwidth leaves {dropped} star(s) off the grid"
             adaptive = self.adaptive()
             return adaptive._replace(reason=reason) if adaptive.kde.n_outside < dropped else paper
         else:
@@ -135,28 +150,11 @@ class _Frame(NamedTuple):
         return self.adaptive()._replace(reason=reason)
 
 
-def smooth(
-    sample: Sample,
-    settings: KDE,
-    *,
-    step: float | None,
-    v_max: float | None,
-    reach: float = 1.0,
-    lowest: float = 0.0,
-) -> Smoothing:
-    """`lowest` is the least value that the catalog admits, if it is above zero."""
-    cut = 0.0
-    if lowest > 0:
-        cut = max(measured_range((lowest, np.inf), sample.tally, _rounding_of(sample))[0], 0.0)
-    frame = _Frame(sample, settings, step, v_max, reach, cut)
-    rule = settings.bandwidth
-    if not isinstance(rule, str):
-        return frame.smooth(Widths.constant(rule), "given")
-    if rule == "auto":
-        return frame.automatic()
-    if rule == "adaptive":
-        return frame.adaptive()
-    return frame.smooth(Widths.constant(rule_bandwidth(sample, rule)), rule)
+def cut_below(sample: Sample, lowest: float) -> float:
+    """The measured speed at which a catalog starts, if it admits no value below `lowest`."""
+    if lowest <= 0:
+        return 0.0
+    return max(measured_range((lowest, np.inf), sample.tally, _rounding_of(sample))[0], 0.0)
 
 
 def _rounding_of(sample: Sample) -> rounding.Rounding:

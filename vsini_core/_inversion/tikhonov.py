@@ -12,6 +12,7 @@ from .._fitting.method import Method, MethodSettings
 from .._fitting.options import Options
 from .._fitting.settings import DEFAULT_RULE, Iterative, Rule
 from .._forward.axis_laws import ISOTROPIC, InclinationLaw
+from .._forward.grid import Grid
 from .._forward.projection import fredholm_matrix
 from .._native import tikhonov
 from .._util import checks
@@ -60,10 +61,10 @@ class Tikhonov(MethodSettings):
                 raise InputValueError(f"prior must be 1-D, but it has the shape {prior.shape}")
             checks.replace_fields(self, prior=tuple(prior.tolist()))
 
-    def _record(self, speeds: Floats) -> dict[str, Any]:
+    def _record(self, grid: Grid) -> dict[str, Any]:
         prior = self.prior
         if callable(prior):
-            prior = tuple(np.asarray(prior(speeds), dtype=float).tolist())
+            prior = tuple(np.asarray(prior(grid.velocity), dtype=float).tolist())
         return {"order": self.order, "prior": prior}
 
 
@@ -90,8 +91,11 @@ def _invert(settings: Tikhonov, kde: DensityEstimate, options: Options) -> Inver
 
 def _invert_all(
     settings: Tikhonov, kdes: Sequence[DensityEstimate], options: Options
-) -> list[Inversion]:
-    """The paper's rule takes all samples on a grid in one call, which reads the SVD once."""
+) -> list[Inversion | None]:
+    """The paper's rule takes all samples on a grid in one call, which reads the SVD once.
+
+    None stands for a sample that must be solved alone.
+    """
     found: dict[int, Inversion] = {}
     if _is_plain(settings) and isinstance(options.rule, Iterative):
         for cells in {kde.grid.cells for kde in kdes}:
@@ -99,13 +103,27 @@ def _invert_all(
                 continue
             factors = factorize(cells, options.law, 0)
             batch = [i for i, kde in enumerate(kdes) if kde.grid.cells == cells]
-            densities = np.array([kdes[i].density for i in batch])
-            values, solutions = solve_iterative(factors, densities, options.rule)
+            values, solutions = _solve_batch(factors, [kdes[i] for i in batch], options.rule)
             for i, value, raw_pdf in zip(batch, values.tolist(), solutions, strict=True):
                 if value:
                     solve = partial(_solve_rows, factors, settings, options, value)
                     found[i] = Inversion(raw_pdf.copy(), solve, Choice(value))
-    return [found.get(i) or _invert(settings, kde, options) for i, kde in enumerate(kdes)]
+    return [found.get(i) for i in range(len(kdes))]
+
+
+def _solve_batch(
+    factors: Factors, kdes: Sequence[DensityEstimate], rule: Iterative
+) -> tuple[Floats, Floats]:
+    """One call sums the KDEs and solves them, while other threads have Python to themselves."""
+    sums = tuple(kde.pending_sum() for kde in kdes)
+    densities = np.zeros((len(kdes), len(factors.singular)))
+    for row, pending in enumerate(sums):
+        if pending is None:
+            densities[row] = kdes[row].density
+    solved = solve_iterative(factors, densities, rule, sums)
+    for kde, density in zip(kdes, densities, strict=True):
+        kde.density = density.copy()
+    return solved
 
 
 def _solve_rows(
@@ -162,5 +180,5 @@ METHOD = Method(
     estimate=partial(invert_kde, _invert),
     honors=frozenset({"bandwidth", "regularization"}),
     regularization_name="lambda",
-    estimate_all=partial(invert_kdes, _invert_all),
+    estimate_all=partial(invert_kdes, _invert, _invert_all),
 )

@@ -6,6 +6,8 @@ import numpy as np
 
 from .._util.types import Floats
 
+_ANY_SPEED = np.zeros(1)
+
 
 class Widths(NamedTuple):
     """Bandwidths at rising speeds, level beyond the ends. A single one holds everywhere."""
@@ -15,7 +17,7 @@ class Widths(NamedTuple):
 
     @classmethod
     def constant(cls, bandwidth: float) -> "Widths":
-        return cls(np.zeros(1), np.array([bandwidth]))
+        return cls(_ANY_SPEED, np.array([bandwidth]))
 
     @property
     def varies(self) -> bool:

@@ -90,7 +90,7 @@ class Parametric(MeasurementSettings):
         check_fixed(families, fixed)
         checks.replace_fields(self, fixed=tuple(fixed.items()))
 
-    def _record(self, speeds: Any) -> dict[str, Any]:
+    def _record(self, grid: Any) -> dict[str, Any]:
         return vars(self) | {"family": "+".join(part.name for part in as_families(self.family))}
 
 

@@ -1,4 +1,5 @@
-from .._util.types import Floats
+from .._util.types import Floats, Singles
+from .kde import Sum
 
 def gains(singular: Floats, penalty: Floats, factor: float) -> Floats: ...
 def solve_iterative(
@@ -6,9 +7,11 @@ def solve_iterative(
     singular: Floats,
     basis: Floats,
     data: Floats,
+    sums: tuple[Sum | None, ...] = (),
     *,
     start: float,
     factor: float,
     tolerance: float,
     lowest: float,
 ) -> tuple[Floats, Floats]: ...
+def solve_in_singles(left: Singles, gain: Floats, basis: Singles, data: Floats) -> Floats: ...

@@ -65,6 +65,8 @@ class StarColumns:
     def read(self, part: slice = slice(None)) -> Stars:
         """Some rows as given, with NaN for what is missing."""
         values = self._values.read(part)
+        if not self._optional:
+            return Stars(values)
         columns: dict[str, Any] = {}
         for name, column in self._optional.items():
             check = _CHECKS[name]

@@ -53,10 +53,12 @@ class Sample:
 
     def _take_as_given(self) -> bool:
         """Summarize bare values without a search for NaN. False if the sums show one."""
-        chunks: Iterable[Stars] = map(Stars, self.columns.values_alone())
-        if self.columns.size <= CHUNK:
-            chunks = self._cleaned = list(chunks)
-        self._summarize(takewhile(lambda _: math.isfinite(self.mean), chunks))
+        if 0 < self.columns.size <= CHUNK:
+            self._cleaned = [self.columns.read()]
+            self._summarize(self._cleaned)
+        else:
+            chunks = map(Stars, self.columns.values_alone())
+            self._summarize(takewhile(lambda _: math.isfinite(self.mean), chunks))
         if not math.isfinite(self.mean):
             self.n_stars = 0
         return self.n_stars > 0
@@ -194,7 +196,7 @@ class Sample:
     def ordered(self) -> Floats:
         """The values in rising order; of a long sample, only a random part of them."""
         if self._ordered is None:
-            chunk = next(self.chunks()) if self.is_short else self._pilot()
+            chunk = self._pilot() if self._cleaned is None else self._cleaned[0]
             self._ordered = np.sort(chunk[0])
         return self._ordered
 

@@ -76,6 +76,8 @@ def _filled(column: Column) -> Floats:
 
 def _unpack(given: Any, name: str, unit: str | None, flags: bool) -> Column:
     factor, mask = 1.0, None
+    if type(given) is np.ndarray and given.dtype.kind == "f":
+        return Column(given, mask, factor)
     if type(given) is not np.ndarray:
         is_table = any(hasattr(type(given), mark) for mark in ("columns", "colnames", "data_vars"))
         if is_table or (hasattr(given, "vsini") and not hasattr(given, "dtype")):
