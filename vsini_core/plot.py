@@ -268,7 +268,7 @@ def lcurve(curves: RegularizationCurves, *, ax: Any = None) -> Any:
     >>> vc.plot.lcurve(curves).figure.savefig("lcurve.png")
     """
     drawing.expect(curves, RegularizationCurves)
-    ax = drawing.axes(ax, r"Residual $\|AX-Y\|$ (s/km)", r"Solution $\|L(X-X_0)\|$ (s/km)")
+    ax = drawing.axes(ax, r"Residual $\|Af-g\|$ (s/km)", r"Solution $\|D(f-f_0)\|$ (s/km)")
     ax.loglog(curves.residual_norm, curves.solution_norm, color="black")
     for index in np.unique(np.linspace(0, len(curves.regularization) - 1, 7).astype(int)):
         point = curves.residual_norm[index], curves.solution_norm[index]
@@ -310,7 +310,7 @@ def phi(
     >>> vc.plot.phi(curves).figure.savefig("phi.png")
     """
     drawing.expect(curves, RegularizationCurves)
-    ax = drawing.axes(ax, r"$\lambda$", r"$\phi$ (s/km)")
+    ax = drawing.axes(ax, r"$\lambda$", r"Change in $f$ per step, $\phi$ (s/km)")
     drawing.line(ax, curves.regularization, curves.phi, label, style)
     ax.set(xscale="log", yscale="log")
     if tolerance is not None:

@@ -77,7 +77,7 @@ def test_a_new_figure_is_made_without_ax(result):
 def test_lists_are_drawn_and_other_things_refused(result, ax):
     assert len(vc.plot.groups([result, result], ax=ax).lines) == 2
     for draw, given in ((vc.plot.lcurve, result), (vc.plot.pdf, vc.Failure(""))):
-        with pytest.raises(TypeError, match="this figure draws a"):
+        with pytest.raises(TypeError, match=r"this figure draws [A-Z]"):
             draw(given, ax=ax)
 
 

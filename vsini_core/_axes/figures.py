@@ -8,7 +8,7 @@ import numpy as np
 
 from .._results import drawing
 from .._results.records import label_text
-from .._util.errors import InputTypeError, InputValueError
+from .._util.errors import InputValueError
 from .._util.types import Floats
 from .families import CONCENTRATIONS, RADIUS_SCALE
 from .posteriors import cosine_densities
@@ -134,7 +134,7 @@ def equatorial_speeds(stars: Inclinations, *, ax: Any = None) -> Any:
 
 def _drawn_rows(stars: Inclinations) -> Any:
     """In the order of their inclinations, if they are more than a few."""
-    _expect(stars, Inclinations)
+    drawing.expect(stars, Inclinations)
     medians = np.atleast_1d(stars.inclination)
     rows = np.flatnonzero(np.isfinite(medians))
     if not len(rows):
@@ -187,7 +187,7 @@ def axis_fit(fit: AxisFit, *, ax: Any = None) -> Any:
     >>> vc.plot.axis_fit(fit).get_ylabel()
     'Fraction of stars below'
     """
-    _expect(fit, AxisFit)
+    drawing.expect(fit, AxisFit)
     least, most, fitted, isotropic = fit._prediction
     ax = drawing.axes(ax, r"$v\,\sin i\ /\ (2\pi R\,/\,P)$", "Fraction of stars below")
     end = max(1.2 * np.quantile(fitted, 0.9), min(np.quantile(least, 0.98), 3 * np.median(fitted)))
@@ -224,7 +224,7 @@ def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
     >>> vc.plot.axis_profile(fit).get_ylabel()
     'Scale on the radii'
     """
-    _expect(fit, AxisFit)
+    drawing.expect(fit, AxisFit)
     *names, _ = fit.profile
     if not names:
         raise InputValueError("this fit has no free parameter, and so no profile")
@@ -266,8 +266,3 @@ def _parameter_axis(ax: Any, name: str, shown: Floats) -> None:
         ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     if shown[-1] > shown[0]:
         ax.set_xlim(shown[0], shown[-1])
-
-
-def _expect(given: object, kind: type) -> None:
-    if not isinstance(given, kind):
-        raise InputTypeError(f"this figure draws {kind.__name__}, not {type(given).__name__}")

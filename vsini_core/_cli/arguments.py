@@ -9,8 +9,7 @@ from .._api.methods import METHODS
 from .._fitting import defaults
 from .._forward.axis_laws import LAWS
 from .._forward.noise import NOISE_LAWS
-from .._results.drawing import SPEED_AXES
-from . import axes, inclinations, quantities, reading
+from . import axes, inclinations, outputs, quantities, reading
 from .options import law_usage
 from .terminal import complain
 
@@ -71,13 +70,13 @@ def build_parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, epilog=epilog)
 
     demo = command("demo", "Deconvolve simulated O stars into vsini-demo.csv and vsini-demo.png.")
-    _add_outputs(demo)
+    outputs.add_flags(demo)
     _add_fitting(demo)
     _add_running(demo, remote=False)
 
     single = command("deconvolve", "Deconvolve a catalog: whole, in groups or along a column.")
     single.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
-    _add_outputs(single)
+    outputs.add_flags(single)
     reading.add_flags(single)
     add = single.add_argument_group("groups (repeat the flags to cross them)").add_argument
     add("--group-by", action="append", default=[], metavar="COLUMN", help="a fit for each value")
@@ -95,7 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--second-method", choices=METHODS, help="in place of --method")
     add("--second-column", metavar="COLUMN", help="in place of --column; finds its own errors")
     add("--second-where", action="append", metavar="CONDITION", help="in place of every --where")
-    _add_outputs(compare)
+    outputs.add_flags(compare)
     reading.add_flags(compare)
     _add_fitting(compare)
     _add_running(compare, remote=False)
@@ -109,7 +108,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAME",
         help="repeat it; default: ten common ones",
     )
-    _add_outputs(models)
+    outputs.add_flags(models)
     reading.add_flags(models)
     _add_common_fitting(models)
     _add_running(models, remote=False)
@@ -119,7 +118,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     periods = command("periods", "The distribution of periods, from v sin i and radii.")
     periods.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
-    _add_outputs(periods, speeds=False)
+    outputs.add_flags(periods, speeds=False)
     reading.add_flags(periods)
     periods.add_argument("--vsini-error", metavar="SIZE", help="one for all, in km/s or as 10%%")
     quantities.add_flags(periods, quantities.RADIUS)
@@ -136,16 +135,6 @@ def build_parser() -> argparse.ArgumentParser:
     reading.add_flags(paper, measurements=False)
     _add_running(paper, remote=True)
     return parser
-
-
-def _add_outputs(parser: Any, speeds: bool = True) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--output", type=Path, metavar="FILE", help="write a table: .ecsv, .fits, .csv or .json")
-    add("--plot", type=Path, metavar="FILE", help="write a figure: .png, .pdf or .svg")
-    if speeds:
-        add("--speed-axis", choices=SPEED_AXES, default="auto", help="default: log for a long tail")
-    add("--json", action="store_true", help="print the summary as one JSON object")
-    add("--overwrite", action="store_true", help="replace existing files")
 
 
 def _number_or_name(text: str) -> float | str:

@@ -1,6 +1,5 @@
 """The subcommand that fits a population's law of axes."""
 
-import json
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -78,12 +77,15 @@ def axes(args: Namespace) -> None:
         **rotators.summary_of(fit, found, args),
     }
     per_star = rotators.star_columns(found, {"outlier_probability": fit.outlier_probability})
-    rotators.deliver(
+    outputs.deliver_tables(
         args,
-        {args.output: _table(fit, summary), args.outliers: PlainTable(per_star, {}, summary)},
+        {
+            args.output: _table(fit, summary).save,
+            args.outliers: PlainTable(per_star, {}, summary).save,
+        },
         lambda: _figure(fit, reading.title_of(args.file)),
         [*_lines(fit, args.law), *rotators.provenance_lines(fit, found)],
-        lambda: json.dumps(summary, allow_nan=False),
+        lambda: summary,
     )
 
 

@@ -1,6 +1,5 @@
 """The subcommand that gives each star's inclination."""
 
-import json
 from argparse import Namespace
 from typing import Any
 
@@ -55,12 +54,12 @@ def inclinations(args: Namespace) -> None:
         summary | rotators.summary_of(stars, found, args),
     )
     names = table.columns.get("name", table.columns["row"])[found.listing.places]
-    rotators.deliver(
+    outputs.deliver_tables(
         args,
-        {args.output: table},
+        {args.output: table.save},
         lambda: _figure(stars, names, reading.title_of(args.file)),
         [*_lines(stars, names, len(found.listing.rows)), *rotators.provenance_lines(stars, found)],
-        lambda: json.dumps({**table.summary, "stars": table.rows()}, allow_nan=False),
+        lambda: {**table.summary, "stars": table.rows()},
     )
 
 

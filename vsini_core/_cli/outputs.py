@@ -3,7 +3,9 @@
 import json
 import os
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from .. import plot
@@ -15,6 +17,17 @@ from .._sample.columns import CATALOG_COLUMNS
 from .._util.errors import InputValueError
 from .._util.files import check_writable
 from .terminal import complain, say
+
+
+def add_flags(parser: Any, table: str = "a table", speeds: bool = True) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--output", type=Path, metavar="FILE", help=f"write {table}: .ecsv, .fits, .csv or .json")
+    add("--plot", type=Path, metavar="FILE", help="write a figure: .png, .pdf or .svg")
+    if speeds:
+        axes = drawing.SPEED_AXES
+        add("--speed-axis", choices=axes, default="auto", help="default: log for a long tail")
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add("--overwrite", action="store_true", help="replace existing files")
 
 
 def check(args: Namespace, *inputs: str) -> None:
@@ -36,12 +49,25 @@ def deliver(
     lines: list[str],
     document: dict[str, Any],
 ) -> None:
-    if args.output:
-        save(results, args.output, overwrite=args.overwrite)
-    if args.plot:
-        drawing.save_figure(draw(), args.plot, args.overwrite)
-    written = [f"Wrote {path}" for path in (args.output, args.plot) if path]
-    say(*([json.dumps(document, allow_nan=False)] if args.json else [*lines, *written]))
+    deliver_tables(args, {args.output: partial(save, results)}, draw, lines, lambda: document)
+
+
+def deliver_tables(
+    args: Namespace,
+    writers: Mapping[Path | None, Callable[..., None]],
+    draw: Callable[[], Any],
+    lines: list[str],
+    document: Callable[[], dict[str, Any]],
+) -> None:
+    """Each writer saves to its path, unless that is None."""
+    figure = draw() if args.plot else None  # If that fails, nothing has been written.
+    for path, write in writers.items():
+        if path:
+            write(path, overwrite=args.overwrite)
+    if figure:
+        drawing.save_figure(figure, args.plot, args.overwrite)
+    written = [f"Wrote {path}" for path in (*writers, args.plot) if path]
+    say(*([json.dumps(document(), allow_nan=False)] if args.json else [*lines, *written]))
 
 
 def catalog_record(catalog: Catalog, args: Namespace) -> dict[str, Any]:

@@ -1,8 +1,7 @@
 """What the subcommands on stars with periods and radii share."""
 
 from argparse import Namespace
-from collections.abc import Callable, Mapping
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,8 @@ from numpy.typing import NDArray
 
 from .._fitting import defaults
 from .._reading.with_quantities import Reading
-from .._results import drawing
-from .._results.tables import PlainTable
-from . import quantities, reading
+from . import outputs, quantities, reading
 from .summary import catalog_lines
-from .terminal import say
 
 _QUANTITIES = (quantities.PERIOD, quantities.RADIUS)
 
@@ -22,11 +18,7 @@ _QUANTITIES = (quantities.PERIOD, quantities.RADIUS)
 def add_flags(parser: Any, table: str) -> Any:
     """Return the group for the subcommand's own flags."""
     parser.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
-    add = parser.add_argument_group("output").add_argument
-    add("--output", type=Path, metavar="FILE", help=f"write {table}: .ecsv, .fits, .csv or .json")
-    add("--plot", type=Path, metavar="FILE", help="write a figure: .png, .pdf or .svg")
-    add("--json", action="store_true", help="print the summary as one JSON object")
-    add("--overwrite", action="store_true", help="replace existing files")
+    outputs.add_flags(parser, table, speeds=False)
     reading.add_flags(parser, weights=False)
     quantities.add_flags(parser, *_QUANTITIES)
     group = parser.add_argument_group("model (angles in degrees)")
@@ -77,20 +69,3 @@ def provenance_lines(result: Any, found: Reading) -> list[str]:
     read = [line for line in described if line not in notes]
     assumed = [f"Assumed: {text}" for text in result.assumptions]
     return [*assumed, *read, *quantities.lines(found), *notes]
-
-
-def deliver(
-    args: Namespace,
-    tables: Mapping[Path | None, PlainTable],
-    draw: Callable[[], Any],
-    lines: list[str],
-    document: Callable[[], str],
-) -> None:
-    figure = draw() if args.plot else None  # If that fails, nothing has been written.
-    for path, table in tables.items():
-        if path:
-            table.save(path, args.overwrite)
-    if figure:
-        drawing.save_figure(figure, args.plot, args.overwrite)
-    written = [f"Wrote {path}" for path in (*tables, args.plot) if path]
-    say(*([document()] if args.json else [*lines, *written]))

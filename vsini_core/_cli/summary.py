@@ -81,7 +81,7 @@ def method_lines(result: Result | Periods, with_stars: bool) -> list[str]:
     if isinstance(result, Result) and result.bandwidth is not None:
         rule, reason = diagnostics["bandwidth_rule"], diagnostics["bandwidth_reason"]
         where = " at the median" * (rule == "adaptive")
-        why = f", because {reason.replace('h2', 'one width for all speeds')}" if reason else ""
+        why = f", because {reason}" if reason else ""
         lines.append(f"Bandwidth: {result.bandwidth:.3g} km/s{where} ({rule}{why})")
     if diagnostics.get("rounding"):
         lines.append(f"Rounding assumed: {describe(diagnostics['rounding'])}")

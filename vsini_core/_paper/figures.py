@@ -55,6 +55,7 @@ def draw(
     figure, ax = drawing.new_figure(1, 1, (6, 4.5), "Simulated: unimodal, 1000 stars")
     density = kde(simulate(mixture("unimodal"), 1000, rng=seed).vsini, **recipe("unimodal"))
     plot.lcurve(regularization_curves(density.pdf, values=np.geomspace(1e-3, 1, 100)), ax=ax)
+    ax.set(xlabel=r"Residual $\|AX-Y\|$ (s/km)", ylabel=r"Solution $\|L(X-X_0)\|$ (s/km)")
     yield figure
 
     figure, ax = drawing.new_figure(1, 1, (6, 4.5), title)
@@ -63,6 +64,7 @@ def draw(
         values = np.geomspace(1e-4, 10, 200)
         curves = regularization_curves(analysis.h2.kde, values=values, factor=factor)
         plot.phi(curves, ax=ax, label=f"f = {factor}", tolerance=1e-7 if factor == 0.5 else None)
+    ax.set_ylabel(r"$\phi$ (s/km)")
     yield figure
 
 

@@ -245,4 +245,4 @@ def ladder(ax: Any, fitted: list[tuple[str, Result]]) -> Any:
 
 def expect(given: object, kind: type) -> None:
     if not isinstance(given, kind):
-        raise InputTypeError(f"this figure draws a {kind.__name__}, not a {type(given).__name__}")
+        raise InputTypeError(f"this figure draws {kind.__name__}, not {type(given).__name__}")
