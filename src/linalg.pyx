@@ -5,7 +5,7 @@ import numpy as np
 from cython cimport floating
 from libc.math cimport sqrt
 from libc.string cimport memset
-from scipy.linalg.cython_lapack cimport dgesdd, dtrtri
+from scipy.linalg.cython_lapack cimport dgesdd, dsyev, dtrtri
 
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport loops
@@ -41,6 +41,26 @@ def svd(
     if info:
         raise np.linalg.LinAlgError(f"the SVD of the kernel failed (dgesdd returned {info})")
     return u_array, s_array, vt_array
+
+
+def eigh(
+    matrix,  # IN (n, n), symmetric
+):
+    """Return the rising eigenvalues (n,), and the eigenvectors as columns (n, n).
+
+    This is the QR algorithm. NumPy's divide and conquer can fail on eigenvalues that lie close
+    together, as a prior's do where the data say nothing.
+    """
+    require(matrix.shape[0] == matrix.shape[1] > 0, "a square matrix")
+    values, vectors = np.empty(len(matrix)), np.array(matrix, dtype=float, order="C")
+    cdef double[:, ::1] a = vectors
+    cdef lapack_int n = a.shape[0], size = 3 * n, info
+    cdef double[::1] w = values, work = np.empty(size)
+    with nogil:
+        dsyev("V", "U", &n, &a[0, 0], &n, &w[0], &work[0], &size, &info)
+    if info:
+        raise np.linalg.LinAlgError(f"the eigenvalues did not converge (dsyev returned {info})")
+    return values, vectors.T
 
 
 def invert_triangular(

@@ -73,6 +73,17 @@ def test_exact_kde(instruction_set, boundary, seed, n, steps_per_bandwidth, weig
     np.testing.assert_allclose(found.pdf, exact, atol=1e-8 * exact.max())
 
 
+@settings(max_examples=40)
+@given(seeds, st.integers(1, 45))
+def test_eigenvectors_where_eigenvalues_crowd_together(seed, n):
+    rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(n, n)))[0]
+    exact = 0.38 * (1 - 0.4 ** np.arange(n))
+    matrix = (rotation * exact) @ rotation.T
+    values, vectors = linalg.eigh(matrix)
+    np.testing.assert_allclose(values, exact, atol=1e-13)
+    np.testing.assert_allclose((vectors * values) @ vectors.T, matrix, atol=1e-13)
+
+
 def test_kde_matches_scipy():
     vsini = plain.rayleigh_sample(200)
     found = vc.kde(vsini, bandwidth=vc.KDE(2.0, boundary="plain"))

@@ -199,7 +199,7 @@ def _pvalue(residuals: Floats, covariance: Floats) -> float:
     """The statistic is a weighted sum of chi-squares, matched to one by Satterthwaite (1946)."""
     if not np.isfinite(covariance).all():
         return 0.0
-    variances, directions = np.linalg.eigh(covariance)
+    variances, directions = linalg.eigh(covariance)
     variances = np.maximum(variances, 0)
     statistic = ((residuals @ directions) ** 2 / (variances + _RIDGE)).sum()
     weights = variances / (variances + _RIDGE)

@@ -51,7 +51,7 @@ def dependence_pvalue(problem: Problem, members: Sequence[Stars]) -> float:
     along = along[:, 1:] - np.average(along[:, 1:], axis=0, weights=information)
     score = np.einsum("ga,gi->ai", along, sums).ravel()
     variance = np.einsum("ga,gb,gij->aibj", along, along, squares).reshape(len(score), len(score))
-    sizes, directions = np.linalg.eigh(variance)
+    sizes, directions = linalg.eigh(variance)
     kept = sizes > 1e-7 * np.trace(variance)
     if not kept.any():
         return 1.0

@@ -67,7 +67,7 @@ def _local_factor(fit: TrendFit, functions: Floats, jacobian: Floats) -> Singles
     """A factor of the covariance of log mass at one place, with a column for each local term."""
     local = np.zeros((jacobian.shape[1], len(functions)))
     np.add.at(local, fit.model.terms, functions[:, None] * fit.loose_factor)
-    variances, directions = np.linalg.eigh(linalg.multiply(local, local.T.copy()))
+    variances, directions = linalg.eigh(linalg.multiply(local, local.T.copy()))
     factor = np.ascontiguousarray(directions * np.sqrt(variances.clip(0)))
     return linalg.multiply(jacobian, factor).astype(np.float32)
 
