@@ -70,7 +70,7 @@ cdef class Resampler:
             require(counts is not None and counts.shape[0] == places.shape[0], "the atoms' counts")
             require(tables.shape[0] > 0 and tables.shape[1] == TABLE_SIZE, "whole tables")
         cdef Py_ssize_t atom, turn
-        cdef int a, b
+        cdef int a, b, divisor
         cdef double offset, product, table
         self.atoms = places.shape[0]
         self.first_node = np.empty(self.atoms, dtype=np.intc)
@@ -88,11 +88,12 @@ cdef class Resampler:
                 self.nodes = max(self.nodes, self.first_node[turn] + ORDER)
                 offset = places[atom] - self.first_node[turn] + (ORDER // 2 - 1)
                 for a in range(ORDER):
-                    product = spread[atom]
+                    product, divisor = spread[atom], 1
                     for b in range(ORDER):
                         if b != a:
-                            product *= (offset - b) / (a - b)
-                    self.share[turn, a] = flushed(product)
+                            product *= offset - b
+                            divisor *= a - b
+                    self.share[turn, a] = flushed(product / divisor)
                 if self.binned:
                     table = counts[atom] - 1 if counts[atom] < 8 else 4 + log2(counts[atom])
                     self.table_of[turn] = <int>min(max(floor(table + 0.5), 0), tables.shape[0] - 1)
@@ -104,7 +105,6 @@ cdef class Resampler:
         cdef uint32_t seeds[SEED_WORDS]
         cdef Py_ssize_t turn, j, start = 0
         cdef float *row
-        cdef const uint8_t *counts
         memset(change, 0, self.nodes * width * sizeof(float))
         if not self.binned:
             for j in range(SEED_WORDS):
@@ -115,9 +115,7 @@ cdef class Resampler:
             if self.binned:
                 draw_from_table(&state, &self.tables[self.table_of[turn], 0], row, width)
             else:
-                counts = drawn + self.order[turn] * width
-                for j in range(width):
-                    row[j] = counts[j] - 1
+                loops().less_one(drawn + self.order[turn] * width, row, width)
             if (
                 turn + 1 == min(start + GROUP, self.atoms)
                 or self.first_node[turn + 1] != self.first_node[turn]

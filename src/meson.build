@@ -47,6 +47,7 @@ support = custom_target(
 py.extension_module('_cyutility', support, install: true, subdir: 'vsini_core/_native')
 
 kernels = [
+  'band_points',
   'bootstrap',
   'delimited',
   'inclination',

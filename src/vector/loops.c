@@ -239,6 +239,12 @@ static void draw_with_replacement(const uint32_t *seeds, int stars, int width, u
     }
 }
 
+static void less_one(const uint8_t *restrict counts, float *restrict out, int n)
+{
+    for (int j = 0; j < n; j++)
+        out[j] = counts[j] - 1;
+}
+
 const Loops JOIN(loops_, VARIANT) = {
     .name = QUOTE(VARIANT),
     .gram_columns = GRAM_COLUMNS,
@@ -251,6 +257,7 @@ const Loops JOIN(loops_, VARIANT) = {
     .add_to_nodes = add_to_nodes,
     .add_gaussian = add_gaussian,
     .draw_with_replacement = draw_with_replacement,
+    .less_one = less_one,
     .mean_and_variance = mean_and_variance,
     .count_above = count_above,
     .keep_above = keep_above,

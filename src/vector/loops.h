@@ -39,6 +39,8 @@ typedef struct {
     void (*add_gaussian)(double *out, int n, double first, double step, double scale);
     /* Count how often each star (row) is drawn in each of `width` replicates (columns). */
     void (*draw_with_replacement)(const uint32_t *seeds, int stars, int width, uint8_t *drawn);
+    /* out[j] = counts[j] - 1 */
+    void (*less_one)(const uint8_t *counts, float *out, int n);
     /* out = both, roughly: values past the last whole vector are left out. */
     void (*mean_and_variance)(const float *x, int n, float *out);
     int (*count_above)(const float *x, int n, float threshold);

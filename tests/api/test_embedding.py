@@ -77,10 +77,12 @@ def test_calls_after_fork_while_another_thread_is_busy():
         "vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5)",
         "vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5, workers=2)",
         "vc.deconvolve_many([x] * 10**4, n_resamples=10**6, workers=2)",
+        "vc.deconvolve_along(x, x % 7, n_resamples=10**6, workers=2)",
+        "vc.inclinations(x.repeat(10**4), errors=1, period=1, radius=2, workers=2)",
         "vc.monte_carlo(vc.deconvolve(x), 10**5, replications=10**6, workers=2)",
     ],
 )
-def test_ctrl_c_ends_a_run_of_hours(call):
+def test_ctrl_c_ends_a_long_run(call):
     code = f"""
 import os, signal, threading, numpy as np, vsini_core as vc
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -150,6 +152,8 @@ def test_the_core_loads_no_extra():
 import sys, vsini_core as vc
 [getattr(vc, name) for name in dir(vc)]
 vc.deconvolve(range(50), method="likelihood"), vc.deconvolve(range(50))
+star = dict(errors=1, period=5, period_errors=0.5, radius=1)
+vc.fit_axes(range(2, 11), **star), vc.inclinations(range(2, 11), **star)
 print([name for name in ("astropy", "matplotlib", "dask", "scipy.stats") if name in sys.modules])
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -46,15 +46,27 @@ def test_each_result_is_that_of_deconvolve(method, workers):
         {"method": vc.Tikhonov(prior=lambda v: 0.01 + 0 * v), "bandwidth": vc.KDE(exact=True)},
         {"method": vc.Tikhonov(order=1), "regularization": "discrepancy"},
         {"regularization": vc.Iterative(tolerance=1e-30)},
+        {"bandwidth": "iqr", "step": 0.2, "v_max": 50, "inclination": vc.PowerLaw(1)},
+        {"bandwidth": "adaptive", "selection": (2, None)},
     ],
 )
-@plain.may_warn("could not be fitted", "never met", "ringing")
+@plain.may_warn("could not be fitted", "never met", "ringing", "outside the selection")
 def test_batches_without_bands_equal_single_fits(options):
     options = {"n_resamples": 0, "rng": 1, **options}
     results = vc.deconvolve_many([[1, 2], *SAMPLES * 10], workers=2, **options)
     assert not results[0]
     for result, sample in zip(results[1:], SAMPLES * 10, strict=True):
         plain.assert_same_result(result, vc.deconvolve(sample, **options))
+
+
+@plain.may_warn("rounded too coarsely", "ringing")
+def test_a_batch_lets_each_sample_choose_its_bandwidth():
+    samples = [SAMPLES[2], 4 * (SAMPLES[2] / 4).round() + 4, SAMPLES[1]]
+    results = vc.deconvolve_many(samples, n_resamples=0, rng=1)
+    rules = [result.diagnostics["bandwidth_rule"] for result in results]
+    assert rules == ["silverman", "adaptive", "silverman"]
+    for result, sample in zip(results, samples, strict=True):
+        plain.assert_same_result(result, vc.deconvolve(sample, n_resamples=0, rng=1))
 
 
 @plain.may_warn("taken as fractional", "does not reproduce")

@@ -237,3 +237,10 @@ def test_the_kernel_checks_shapes():
         kernel.log_likelihoods(np.ones((2, 5)), ends)
     with pytest.raises(ValueError, match="two or more nodes"):
         kernel.posteriors(np.ones((2, 6)), ends, ends[:1], ends)
+
+
+def test_workers_change_nothing():
+    rng = np.random.default_rng(0)
+    stars = plain_axes.observe(plain_axes.fisher_angles(4, 9000, rng), rng)
+    alone, shared = (vc.inclinations(**stars, workers=count).inclination for count in (1, 3))
+    np.testing.assert_array_equal(alone, shared)

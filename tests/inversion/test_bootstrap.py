@@ -116,3 +116,37 @@ def test_intervals_hold_the_truth(method):
         held.append([low <= x <= high for (low, high), x in zip(intervals, values, strict=True)])
     assert (np.mean(held, axis=0) > 0.86).all()
     assert np.mean(held) < 0.99
+
+
+@pytest.mark.parametrize("form", ["long tail", "heaps", "two peaks"])
+@plain.may_warn("ringing", "beyond the grid")
+def test_few_points_among_many_stars_give_the_bands_of_all_cells(form):
+    rng = np.random.default_rng(0)
+    vsini = {
+        "long tail": rng.lognormal(2, 0.5, 30_000),
+        "heaps": 3 * (plain.rayleigh_sample(30_000) / 3).round(),
+        "two peaks": np.append(rng.normal(30, 1, 3000), plain.rayleigh_sample(20_000, scale=4)),
+    }[form]
+    options = {"step": 0.15, "v_max": 45, "n_resamples": 40_000, "rng": 0}
+    found, exact = (
+        vc.deconvolve(vsini[vsini > 0], bandwidth=vc.KDE(0.6, exact=exact), **options)
+        for exact in (False, True)
+    )
+    bands = np.array(exact.pdf_band), np.array(exact.cdf_band), exact.mean_interval()
+    assert_bands_close(found, bands, 0.015)
+    # Also in a sparse tail, whose band is a small share of the widest.
+    widths, exact_widths = np.ptp(found.pdf_band, axis=0), np.ptp(exact.pdf_band, axis=0)
+    shown = exact_widths > 0.01 * exact_widths.max()
+    np.testing.assert_allclose(widths[shown], exact_widths[shown], rtol=0.2)
+
+
+def test_deviations_are_those_of_the_draws(instruction_set):
+    rng = np.random.default_rng(0)
+    places, spreads = np.sort(rng.uniform(0, 12, 40)), rng.uniform(0.01, 0.1, 40)
+    resampler = bootstrap.Resampler(places, spreads, np.ones(40), percentiles.poisson_tables())
+    effects = rng.normal(size=(resampler.nodes + 1, 9)).astype(np.float32)
+    node_mass = rng.random(resampler.nodes, np.float32)
+    changes = np.hstack([resampler.draw(1, panel, 448) for panel in range(90)])
+    drawn = (effects.T @ np.vstack([changes, node_mass @ changes])).std(axis=1)
+    ratios = drawn / resampler.deviations(effects, node_mass)
+    np.testing.assert_allclose(ratios, ratios.mean(), rtol=0.02)

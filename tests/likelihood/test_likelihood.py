@@ -6,15 +6,21 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import vsini_core as vc
+from vsini_core._fitting.options import check_options
 from vsini_core._forward.measurement import Measurement
 from vsini_core._forward.pooling import pool_stars
 from vsini_core._forward.reports import Reports
 from vsini_core._forward.selection import EVERY_STAR
 from vsini_core._likelihood.averaging import ModelAverage
 from vsini_core._likelihood.bands import band_shares
+from vsini_core._likelihood.method import fit_spline
+from vsini_core._likelihood.models.base import Support
+from vsini_core._likelihood.models.log_spline import log_splines
+from vsini_core._likelihood.problem import Problem
 from vsini_core._native import newton
 from vsini_core._sample import rounding
-from vsini_core._sample.columns import Stars
+from vsini_core._sample.columns import StarColumns, Stars
+from vsini_core._sample.sample import Sample
 from vsini_core._sample.tally import Tally
 
 TRUTH = stats.gamma(5, scale=20)
@@ -285,3 +291,22 @@ def test_the_share_of_limits_is_weighted():
     vsini, limits = plain.rayleigh_sample(100), np.arange(100) < 10
     result = fit(vsini, upper_limits=limits, weights=np.where(limits, 9, 1))
     assert result.diagnostics["limit_share"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("n", [300, 30_000])
+def test_stopping_hopeless_fits_early_leaves_the_average(n):
+    sample = Sample(StarColumns(np.random.default_rng(0).lognormal(2, 0.7, n)))
+    problem = Problem(sample, vc.Likelihood(), check_options())
+    likelihood = problem.log_likelihood
+    support = Support(problem.edges, likelihood.pilot(), problem.scales)
+    data = newton.Data(likelihood.response, likelihood.weights)
+    scans = [
+        newton.Posterior(data, model.basis, model.offset).scan(
+            model.precisions, best=-np.inf, margin=6
+        )
+        for model in log_splines(support)
+    ]
+    evidence, modes = (np.concatenate([scan[k] for scan in scans]) for k in (0, 2))
+    assert np.ptp(evidence) > 30
+    thorough = np.cumsum(special.softmax(evidence) @ modes)
+    np.testing.assert_allclose(np.cumsum(fit_spline(problem).masses), thorough, atol=0.01 / n**0.5)

@@ -101,7 +101,7 @@ static void draws(int n)
     int stars = 1 + n % MAX_DRAWN_STARS, missed = 0;
     for (int j = 0; j < SEED_WORDS; j++)
         seeds[j] = (uint32_t)(uniform() * 4294967296.0);
-    memset(drawn, 0, sizeof drawn);
+    memset(drawn, 9, sizeof drawn);
     loops->draw_with_replacement(seeds, stars, 40, drawn);
     for (int j = 0; j < 40; j++) {
         int total = 0;
@@ -109,6 +109,10 @@ static void draws(int n)
             total += drawn[i * 40 + j], missed += !drawn[i * 40 + j];
         CHECK(total == stars);
     }
+    float changes[MAX_DRAWN_STARS];
+    loops->less_one(drawn, changes, stars);
+    for (int i = 0; i < stars; i++)
+        CHECK(changes[i] + 1 == drawn[i]);
     CHECK(fabs(missed - 40 * stars * pow(1 - 1.0 / stars, stars)) < 2 * sqrt(40 * stars));
 }
 

@@ -175,7 +175,8 @@ class DensityEstimate:
         means = self._bin_start + (filled + offsets) * self._bin_width
         variances = np.maximum(second_moments / weights - offsets**2, 0) * self._bin_width**2
         places = np.floor(per_bandwidth * self.widths.places(means))
-        which = np.cumsum(np.diff(places, prepend=places[0]) > 0)
+        which = np.zeros(len(places), dtype=np.intp)
+        which[1:] = (places[1:] > places[:-1]).cumsum()
         total = np.bincount(which, weights)
         mean = np.bincount(which, weights * means) / total
         variance = np.bincount(which, weights * (variances + (means - mean[which]) ** 2)) / total

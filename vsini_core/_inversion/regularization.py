@@ -119,7 +119,7 @@ class Spectrum:
             return _corner(values, residual, solution)
         if noise is None:
             raise InputValueError(
-                'regularization="discrepancy" needs noise, the norm of the error in Y'
+                'regularization="discrepancy" needs noise, the norm of the error in the KDE'
             )
         if not residual[0] < noise < residual[-1]:
             bound = 0 if noise <= residual[0] else -1

@@ -1,6 +1,7 @@
 """Percentiles of solutions whose KDE has the nodes' kernels added, weighted by random draws."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._fitting.options import Options
 from .._fitting.percentiles import PANEL, percentiles, stream_key
-from .._native import bootstrap, linalg
+from .._native import band_points, bootstrap, linalg
 from .._native.tails import Tails
 from .._util.parallel import checkpoint
 from .._util.types import Floats, Singles
@@ -18,6 +19,7 @@ _PDF_POINTS_PER_BANDWIDTH, _CDF_POINTS_PER_BANDWIDTH = 4, 1.5
 _FEW, _MANY = 25, 6400  # Stars within a bandwidth. From few to many, the points thin out.
 _MERGED_CELLS_PER_BANDWIDTH = 5
 _EMPTY_BEYOND = 4  # Bandwidths past the fastest star.
+_WORTH_SAMPLING = 1.2  # Quantities for each cell.
 _NODES_AT_ONCE = 192
 
 # Turns densities of v sin i (rows) into densities of v, in single precision or better.
@@ -58,7 +60,8 @@ class LinearReplicates:
             shifts = shifts_of(slice(cells), 2 * cells + 1, np.arange(0.5, cells) / cells)
         else:
             deviations = resampler.deviations(effects, node_mass)
-            shifts = _in_proportion(shifts_of(sampled, len(sampled), None), sampled, deviations)
+            shifts = shifts_of(sampled, len(sampled), None)
+            shifts = band_points.in_proportion(shifts, sampled, deviations)
         return shifts + bootstrap.band_quantities(raw_pdf)
 
     def greatest_rise(self, weight: float) -> Floats:
@@ -81,7 +84,13 @@ class NonlinearReplicates:
         self._grid = kde.grid
         starts = np.arange(kde.grid.cells)
         if kde.widths.varies and not exact:
-            starts = _spaced_cells(kde, _MERGED_CELLS_PER_BANDWIDTH)
+            starts = band_points.spaced_cells(
+                kde.widths.at(kde.grid.velocity),
+                None,
+                per_bandwidth=_MERGED_CELLS_PER_BANDWIDTH,
+                step=kde.grid.step,
+                cut=kde.cut,
+            )
         edges = np.append(starts, kde.grid.cells).astype(float)
         self._sizes, self._middles = np.diff(edges), (edges[1:] + edges[:-1]) / 2
         self._solve = nonlinear(edges)
@@ -133,17 +142,6 @@ def _masses(densities: Floats, starts: NDArray[np.intp], step: float) -> Singles
     return masses.T.astype(np.float32, order="C")
 
 
-def _in_proportion(shifts: Floats, sampled: NDArray[np.intp], deviations: Floats) -> Floats:
-    """Interpolate percentiles as multiples of the standard deviation, which is known everywhere.
-
-    Those multiples follow only the skewness, so they vary far more slowly than the band's width.
-    """
-    every = np.arange(len(deviations))
-    deviations = deviations + 1e-6 * deviations.max() + 1e-300
-    proportions = deviations / np.interp(every, sampled, deviations[sampled])
-    return np.array([np.interp(every, sampled, side) for side in shifts]) * proportions
-
-
 def _sampled_quantities(kde: DensityEstimate) -> NDArray[np.intp] | None:
     """The quantities whose percentiles are taken; None if that is no cheaper than taking all."""
     cells, speeds = kde.grid.cells, kde.grid.velocity
@@ -151,20 +149,9 @@ def _sampled_quantities(kde: DensityEstimate) -> NDArray[np.intp] | None:
     # The skewness falls as the root of the number of stars, and past the last there is none.
     neighbours = kde.density * bandwidths * kde.sample.effective_size
     reached = speeds < kde.occupied[1] + _EMPTY_BEYOND * bandwidths
-    share = np.sqrt(_FEW / np.clip(neighbours, _FEW, _MANY)) * reached
-    in_pdf = _spaced_cells(kde, _PDF_POINTS_PER_BANDWIDTH * share)
-    in_cdf = _spaced_cells(kde, _CDF_POINTS_PER_BANDWIDTH * share)
+    shares = np.sqrt(_FEW / neighbours.clip(_FEW, _MANY)) * reached
+    spaced = partial(band_points.spaced_cells, bandwidths, shares, step=kde.grid.step, cut=kde.cut)
+    in_pdf = spaced(per_bandwidth=_PDF_POINTS_PER_BANDWIDTH)
+    in_cdf = spaced(per_bandwidth=_CDF_POINTS_PER_BANDWIDTH)
     sampled = np.concatenate([in_pdf, cells + in_cdf, [2 * cells]])
-    return sampled if len(sampled) < 1.2 * cells else None
-
-
-def _spaced_cells(kde: DensityEstimate, per_bandwidth: Floats | float) -> NDArray[np.intp]:
-    """So many cells to a bandwidth, and all of those at the grid's ends and around a cut."""
-    speeds, step = kde.grid.velocity, kde.grid.step
-    points = np.floor(np.cumsum(per_bandwidth * step / kde.widths.at(speeds)))
-    chosen = np.ones(len(speeds), dtype=bool)
-    edge = 2 * max(int(kde.widths.narrowest / (_MERGED_CELLS_PER_BANDWIDTH * step)), 1)
-    chosen[edge:-edge] = points[edge:-edge] > points[edge - 1 : -edge - 1]
-    if kde.cut:
-        chosen[np.abs(speeds - kde.cut) < kde.widths.at(kde.cut) + 2 * step] = True
-    return np.flatnonzero(chosen)
+    return sampled if len(sampled) < _WORTH_SAMPLING * cells else None

@@ -138,11 +138,11 @@ class Smoother(NamedTuple):
         negative_mass, shift = self.faults(paper.kde)
         dropped = paper.kde.n_outside if self.v_max is None else 0
         if negative_mass > _RINGING:
-            reason = f"Silverman's bandwidth rings, with a negative mass of {negative_mass:.3f}"
+            reason = f"one width for all speeds rings, with a negative mass of {negative_mass:.3f}"
         elif abs(shift) > _MEAN_SHIFT:
-            reason = f"Silverman's bandwidth moves the mean by {shift:+.1%}"
+            reason = f"one width for all speeds moves the mean by {shift:+.1%}"
         elif dropped:
-            reason = f"Silverman's bandwidth leaves {dropped} star(s) off the grid"
+            reason = f"one width for all speeds leaves {dropped} star(s) off the grid"
             adaptive = self.adaptive()
             return adaptive._replace(reason=reason) if adaptive.kde.n_outside < dropped else paper
         else:

@@ -34,6 +34,7 @@ cdef extern from "vector/loops.h" nogil:
         void (*draw_with_replacement)(
             const uint32_t *seeds, int stars, int width, uint8_t *drawn
         ) noexcept nogil
+        void (*less_one)(const uint8_t *counts, float *out, int n) noexcept nogil
         void (*mean_and_variance)(const float *x, int n, float *out) noexcept nogil
         int (*count_above)(const float *x, int n, float threshold) noexcept nogil
         int (*keep_above)(

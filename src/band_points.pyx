@@ -1,0 +1,60 @@
+"""Percentiles are taken in some cells, and interpolated to the others."""
+
+import numpy as np
+
+from libc.math cimport fabs, floor
+
+from vsini_core._native.shapes cimport require
+
+
+def spaced_cells(
+    const double[::1] bandwidths,  # IN (cells,)
+    const double[::1] shares,  # IN (cells,), or None for ones
+    *, double per_bandwidth, double step, double cut,
+):
+    """Return cells at a share of so many to a bandwidth, and all at the ends and around a cut."""
+    cdef Py_ssize_t cells = bandwidths.shape[0], count = 0, j
+    cdef bint thinned = shares is not None, at_end, at_cut
+    require(cells > 0 and (not thinned or shares.shape[0] == cells), "a share for each cell")
+    chosen = np.empty(cells, dtype=np.intp)
+    cdef Py_ssize_t[::1] out = chosen
+    cdef double end_cells = 2 * max(floor(bandwidths[0] / (5 * step)), 1), due = 0
+    for j in range(cells):
+        due += per_bandwidth * (shares[j] if thinned else 1) * step / bandwidths[j]
+        at_end = min(j, cells - 1 - j) < end_cells
+        at_cut = cut > 0 and fabs((j + 0.5) * step - cut) < bandwidths[j] + 2 * step
+        if due >= 1 or at_end or at_cut:
+            out[count] = j
+            count += 1
+        due -= floor(due)
+    return chosen[:count]
+
+
+def in_proportion(
+    const double[:, ::1] shifts,  # IN (sides, sampled)
+    const Py_ssize_t[::1] sampled,  # IN (sampled,), rising from the first quantity to the last
+    const double[::1] deviations,  # IN (quantities,)
+):
+    """Return (sides, quantities): the shifts, interpolated as multiples of the deviations.
+
+    Those multiples follow only the skewness, so they vary far more slowly than a band's width.
+    """
+    cdef Py_ssize_t count = sampled.shape[0], last = deviations.shape[0] - 1, k, j, side, low, high
+    require(shifts.shape[1] == count > 1, "shifts of two or more quantities")
+    require(sampled[0] == 0 and sampled[count - 1] == last, "the first and the last quantity")
+    result = np.empty((shifts.shape[0], last + 1))
+    cdef double[:, ::1] out = result
+    cdef double least = 1e-300, share, between, proportion  # Deviations below `least` are noise.
+    for j in range(last + 1):
+        least = max(least, 1e-6 * deviations[j])
+    for k in range(count - 1):
+        low, high = sampled[k], sampled[k + 1]
+        require(low < high <= last, "rising quantities")
+        for j in range(low, high + 1):
+            share = (j - low) / <double>(high - low)
+            between = (1 - share) * deviations[low] + share * deviations[high]
+            proportion = (deviations[j] + least) / (between + least)
+            for side in range(shifts.shape[0]):
+                between = (1 - share) * shifts[side, k] + share * shifts[side, k + 1]
+                out[side, j] = proportion * between
+    return result
