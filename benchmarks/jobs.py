@@ -5,6 +5,7 @@ import io
 import os
 import resource
 import tempfile
+from concurrent.futures import Executor, ProcessPoolExecutor
 
 import numpy as np
 
@@ -72,8 +73,9 @@ class ManySamples:
         }[job]
         self.run(1)
 
-    def run(self, workers: int) -> None:
-        vc.deconvolve_many(self.samples, workers=workers, rng=1, **self.options)
+    def run(self, workers: int, executor: Executor | None = None, copies: int = 1) -> None:
+        samples = self.samples * copies
+        vc.deconvolve_many(samples, workers=workers, executor=executor, rng=1, **self.options)
 
     def time_100_samples(self, job: str) -> None:
         self.run(1)
@@ -82,6 +84,16 @@ class ManySamples:
         return ratio_of_times(lambda: self.run(1), lambda: self.run(2), 9)
 
     track_speedup_of_two_workers.unit = "times"
+
+    def track_speedup_of_two_processes(self, job: str) -> float:
+        """The pool is already running, and the job is long enough to make several chunks."""
+        copies = 20 if job == "no bands" else 1
+        with ProcessPoolExecutor(2) as pool:
+            return ratio_of_times(
+                lambda: self.run(1, None, copies), lambda: self.run(1, pool, copies), 5
+            )
+
+    track_speedup_of_two_processes.unit = "times"
 
 
 class Scaling:
