@@ -30,8 +30,8 @@ cdef double hopeless = 20
 
 
 cdef inline double slack(double evidence, double best) noexcept nogil:
-    """What is added to the tolerance for a hopeless fit."""
-    return max(best - evidence - hopeless, 0.0) / 20
+    """What is added to the tolerance for a hopeless fit: a small share of its deficit."""
+    return max(best - evidence - hopeless, 0.0) * 0.05
 
 
 cdef class Data:
@@ -64,7 +64,7 @@ cdef class Posterior:
     cdef int width  # The size, padded with columns of zeros to whole vectors.
     cdef double log_likelihood  # At `theta`.
     cdef bint curved  # Whether `curvature` belongs to `theta`, as `gradient` always does.
-    cdef double[::1] theta, trial, gradient, step, mass, probability
+    cdef double[::1] theta, trial, gradient, step, mean_basis, mass, probability
     cdef double[::1] ratio  # w / p
     # `stacked` is p J above C, and `row_weights` are its rows' weights in the Hessian.
     cdef double[:, ::1] scaled, stacked, curvature, convex, hessian, inverse
@@ -85,6 +85,7 @@ cdef class Posterior:
         padded[:, :self.size] = basis
         self.basis, self.basis_t = padded, np.ascontiguousarray(basis.T)
         self.theta, self.trial, self.gradient, self.step = np.zeros((4, self.width))
+        self.mean_basis = np.empty(self.width)
         self.mass = np.empty(self.cells)
         self.probability, self.ratio = np.empty((2, self.rows))
         self.row_weights, self.positive_weights = np.empty((2, self.rows + self.cells))
@@ -138,7 +139,7 @@ cdef class Posterior:
         """Set `stacked` and `curvature` at the point of the last gradient."""
         cdef Py_ssize_t j, k, width = self.width
         cdef double mass
-        cdef double *mean = &self.step[0]
+        cdef double *mean = &self.mean_basis[0]
         cdef double *centred
         cdef double *scaled
         cdef const double *basis

@@ -75,12 +75,15 @@ def bracket(
                     elif values[i] == high:
                         outer[b, 2] += weight
                     else:
-                        inside[b, weighted, counts[b]] = weight
                         inside[b, 0, counts[b]] = values[i]
+                        if weighted:
+                            inside[b, 1, counts[b]] = weight
                         counts[b] += 1
-                below = 0 if weighted else less
-                for i in range(first, first + size * weighted):
-                    below += weights[i] * (values[i] < low)
+                below = less
+                if weighted:
+                    below = 0
+                    for i in range(first, first + size):
+                        below += weights[i] * (values[i] < low)
                 outer[b, 0] += below
     return [
         (own[0, :count].copy(), own[1, :count].copy() if weighted else None)
@@ -112,6 +115,7 @@ def ends_look_plain(
             if is_near(side[step * rank], side[step * (5 * rank // 2 + 3)], 2 * pile_width):
                 return False
             rank *= 2
+        # The tests of `abrupt_start`, with a margin for its spreading of tied stars.
         half = fabs(side[step * count] - side[0]) / 2
         dense = fabs(side[step * (35 * count // 100)] - side[0]) < half
         if count >= few and dense and 0.8 * half < fabs(side[0]):

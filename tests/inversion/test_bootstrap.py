@@ -150,3 +150,20 @@ def test_deviations_are_those_of_the_draws(instruction_set):
     drawn = (effects.T @ np.vstack([changes, node_mass @ changes])).std(axis=1)
     ratios = drawn / resampler.deviations(effects, node_mass)
     np.testing.assert_allclose(ratios, ratios.mean(), rtol=0.02)
+
+
+@pytest.mark.parametrize("case", ["pole-on law", "few stars", "one heavy star"])
+@plain.may_warn("ringing", "pole-on")
+def test_bands_that_are_rough_are_not_interpolated_coarsely(case):
+    size, options = {
+        "pole-on law": (30, {"inclination": vc.Fisher(kappa=8, inclination=0)}),
+        "few stars": (8, {"confidence_level": 0.5}),
+        "one heavy star": (20_000, {"weights": np.append(70, np.ones(19_999))}),
+    }[case]
+    vsini = plain.rayleigh_sample(size, 8)
+    found, exact = (
+        vc.deconvolve(vsini, bandwidth=vc.KDE(exact=exact), n_resamples=30_000, rng=0, **options)
+        for exact in (False, True)
+    )
+    bands = np.array(exact.pdf_band), np.array(exact.cdf_band), exact.mean_interval()
+    assert_bands_close(found, bands, 0.015)

@@ -51,7 +51,7 @@ def refuse_oversized(cells: int, options: Options, nodes: int = 0) -> None:
 
 
 def percentiles(source: PanelSource, quantities: int, options: Options) -> Floats:
-    """Lower and upper bounds (rows) of the cells' masses, their CDF and the mean (columns).
+    """Lower and upper bounds (rows) of each quantity (column), of which a cell has about two.
 
     They are order statistics of panels with their own streams, so `workers` cannot change them.
     """

@@ -58,7 +58,7 @@ def bootstrap_bounds(
             kernels *= 2
             kernels -= kde.kernels(nodes, _WIDER)
     replicates = (
-        LinearReplicates(kde, kernels, solve, options.kde.exact)
+        LinearReplicates(kde, kernels, solve, options)
         if nonlinear is None
         else NonlinearReplicates(kde, kernels, density, nonlinear, options.kde.exact)
     )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._fitting.options import Options
 from .._fitting.percentiles import PANEL, percentiles, stream_key
+from .._forward.axis_laws import ISOTROPIC
 from .._native import band_points, bootstrap, linalg
 from .._native.tails import Tails
 from .._util.parallel import checkpoint
@@ -36,13 +37,17 @@ class LinearReplicates:
     The nodes' kernels (rows) are overwritten with their solutions.
     """
 
-    def __init__(self, kde: DensityEstimate, kernels: Floats, solve: Solver, exact: bool) -> None:
+    def __init__(
+        self, kde: DensityEstimate, kernels: Floats, solve: Solver, options: Options
+    ) -> None:
         for start in range(0, len(kernels), _NODES_AT_ONCE):
             checkpoint()
             block = kernels[start : start + _NODES_AT_ONCE]
             block[:] = solve(block)
         self._response, self._solve = kernels, solve
-        self._sampled = None if exact else _sampled_quantities(kde)
+        # A few stars, or a law that amplifies noise, give percentiles that jump from cell to cell.
+        is_smooth = options.law == ISOTROPIC and kde.sample.effective_size > _FEW
+        self._sampled = _sampled_quantities(kde) if is_smooth and not options.kde.exact else None
 
     def bounds(self, resampler: bootstrap.Resampler, raw_pdf: Floats, options: Options) -> Floats:
         effects, node_mass = bootstrap.band_effects(self._response, raw_pdf)
@@ -147,7 +152,9 @@ def _sampled_quantities(kde: DensityEstimate) -> NDArray[np.intp] | None:
     cells, speeds = kde.grid.cells, kde.grid.velocity
     bandwidths = kde.widths.at(speeds)
     # The skewness falls as the root of the number of stars, and past the last there is none.
-    neighbours = kde.density * bandwidths * kde.sample.effective_size
+    # One heavy star can outweigh its neighbours, so those of a weighted sample count for nothing.
+    stars = 0 if kde.sample.columns.is_weighted else kde.sample.n_stars
+    neighbours = kde.density * bandwidths * stars
     reached = speeds < kde.occupied[1] + _EMPTY_BEYOND * bandwidths
     shares = np.sqrt(_FEW / neighbours.clip(_FEW, _MANY)) * reached
     spaced = partial(band_points.spaced_cells, bandwidths, shares, step=kde.grid.step, cut=kde.cut)

@@ -111,7 +111,10 @@ def round_below(speed: float) -> float:
 
 
 def ends_look_plain(ordered: Floats) -> bool:
-    """A quick look at sorted values. If it is true, the searches above would find nothing."""
+    """A quick look at sorted values. If it is true, the searches above would find nothing.
+
+    The kernel has looser copies of their thresholds, and a test holds the two together.
+    """
     return summary.ends_look_plain(
         ordered, pile_width=_PILE_WIDTH, few=_FEW_STARS, most=_MANY_STARS
     )

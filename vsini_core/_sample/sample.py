@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from itertools import takewhile
 
 import numpy as np
 
@@ -46,22 +45,17 @@ class Sample:
                 self._heaviest = float(np.fmax.reduce(weights, initial=self._heaviest))
         # A short sample is cleaned once; a long one on each pass, to keep memory flat.
         self._cleaned: list[Stars] | None = None
-        if columns.given or admitted is not None or not self._take_as_given():
+        is_bare = not columns.given and admitted is None
+        if not (is_bare and self._summarize(self._as_given(), stop_at_nan=True)):
             self._cleaned = list(self._clean()) if columns.size <= CHUNK else None
             self._summarize(self)
         self._refuse_unusable()
 
-    def _take_as_given(self) -> bool:
-        """Summarize bare values without a search for NaN. False if the sums show one."""
+    def _as_given(self) -> Iterable[Stars]:
+        """Bare values need no search for NaN, which shows in their sums."""
         if 0 < self.columns.size <= CHUNK:
             self._cleaned = [self.columns.read()]
-            self._summarize(self._cleaned)
-        else:
-            chunks = map(Stars, self.columns.values_alone())
-            self._summarize(takewhile(lambda _: math.isfinite(self.mean), chunks))
-        if not math.isfinite(self.mean):
-            self.n_stars = 0
-        return self.n_stars > 0
+        return self._cleaned or map(Stars, self.columns.values_alone())
 
     def __iter__(self) -> Iterator[Stars]:
         return self._clean() if self._cleaned is None else iter(self._cleaned)
@@ -99,24 +93,29 @@ class Sample:
             )
         return stars.take(~unused)
 
-    def _summarize(self, chunks: Iterable[Stars]) -> None:
+    def _summarize(self, chunks: Iterable[Stars], stop_at_nan: bool = False) -> bool:
+        """False if it stopped at a sum that is not finite, and counted no star."""
         self.low, self.high = math.inf, -math.inf
-        self.n_limits = 0
-        self.total_weight = self.mean = self._scatter = squared_weight = 0.0
+        self.n_limits = n_stars = 0
+        self.total_weight = squared_weight = mean = scatter = 0.0
         for stars in chunks:
             low, high, weight, squared, centre, squares = summary.moments(*stars[:2])
-            self.n_stars += len(stars.values)
+            if stop_at_nan and not math.isfinite(centre):
+                return False
+            n_stars += len(stars.values)
             for flags in (stars.upper_limits, stars.lower_limits):
                 self.n_limits += 0 if flags is None else int(np.count_nonzero(flags))
             self.low, self.high = min(self.low, low), max(self.high, high)
             self.total_weight += weight
             squared_weight += squared
             # The pairwise update of Chan, Golub & LeVeque (1983).
-            shift = centre - self.mean
+            shift = centre - mean
             share = weight / self.total_weight
-            self._scatter += squares + shift * shift * (self.total_weight - weight) * share
-            self.mean += shift * share
+            scatter += squares + shift * shift * (self.total_weight - weight) * share
+            mean += shift * share
         self.effective_size = self.total_weight**2 / (squared_weight or 1)
+        self.n_stars, self.mean, self._scatter = n_stars, mean, scatter
+        return True
 
     @property
     def is_short(self) -> bool:

@@ -18,11 +18,12 @@ _VALUE_BITS, _PAIR_BITS = 12, 4  # Bins are 0.02% wide for values alone, and 6% 
 class Tally:
     """Rising values and their counts, which are never changed."""
 
-    __slots__ = ("_cumulative", "counts", "values")
+    __slots__ = ("_cumulative", "_size", "counts", "values")
 
     def __init__(self, values: Floats, counts: NDArray[Any]) -> None:
         self.values, self.counts = values, counts
         self._cumulative: Floats | None = None
+        self._size: float | None = None
 
     @classmethod
     def of(cls, values: Floats) -> "Tally":
@@ -46,7 +47,9 @@ class Tally:
 
     @property
     def size(self) -> float:
-        return self.cumulative.item(-1)
+        if self._size is None:  # For weights this sum is more exact than the cumulative one.
+            self._size = float(self.counts.sum())
+        return self._size
 
     def where(self, kept: Flags) -> "Tally":
         if np.count_nonzero(kept) == len(self.values):
