@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from .._util.errors import InputTypeError, InputValueError, VsiniWarning
 from .catalog import Catalog
@@ -16,6 +16,8 @@ from .meaning.assembly import assemble
 from .meaning.finding import choose_table
 from .meaning.roles import assign_roles
 from .table import Caution, Table
+
+_Read = TypeVar("_Read")
 
 
 def read_catalog(
@@ -115,40 +117,51 @@ def read_catalog(
     def interpret(tables: list[Table], notes: list[str]) -> Catalog:
         chosen = choose_table(tables, table, column, notes)
         roles = assign_roles(
-            chosen, column, error_column, limit_column, weight_column, where, keep, unique, notes
+            chosen,
+            notes,
+            column=column,
+            error_column=error_column,
+            limit_column=limit_column,
+            weight_column=weight_column,
+            where=where,
+            keep=keep,
+            unique=unique,
         )
         uses = roles.uses()
         cells = dict(zip(uses, chosen.load(uses), strict=True))
         return assemble(chosen, cells, roles, unit, keep_lower_limits, notes + chosen.notes)
 
-    return read_source(source, encoding, readme, interpret)
+    catalog = read_source(source, encoding, readme, interpret)
+    warn_of_cautions(catalog)
+    return catalog
 
 
 def read_source(
     source: Any,
     encoding: str | None,
     readme: str | os.PathLike[str] | None,
-    interpret: Callable[[list[Table], list[str]], Catalog],
-) -> Catalog:
-    """Interpret a file or a table in memory, and warn of what needs care."""
+    interpret: Callable[[list[Table], list[str]], _Read],
+) -> _Read:
+    """Interpret a file or a table in memory."""
     if isinstance(source, str | bytes | os.PathLike):
-        catalog = _read_file(os.path.expanduser(os.fsdecode(source)), encoding, readme, interpret)
-    elif readme is not None or encoding is not None:
+        return _read_file(os.path.expanduser(os.fsdecode(source)), encoding, readme, interpret)
+    if readme is not None or encoding is not None:
         raise InputValueError("readme and encoding describe files: leave them out for a table")
-    else:
-        catalog = interpret([read_frame(source)], [])
+    return interpret([read_frame(source)], [])
+
+
+def warn_of_cautions(catalog: Catalog) -> None:
     for note in catalog.notes:
         if isinstance(note, Caution):
             warnings.warn(str(note), VsiniWarning, stacklevel=3)
-    return catalog
 
 
 def _read_file(
     path: str,
     encoding: str | None,
     readme: str | os.PathLike[str] | None,
-    interpret: Callable[[list[Table], list[str]], Catalog],
-) -> Catalog:
+    interpret: Callable[[list[Table], list[str]], _Read],
+) -> _Read:
     with open_source(path) as file:
         if encoding is None and readme is None:
             # A refusal is left to the careful reader too, which has seen the whole file.

@@ -124,6 +124,12 @@ class Table:
             raise InputValueError(f"no column {key!r} for {purpose}: choose from {self.listing()}")
         return found[0]
 
+    def refuse_nested(self, positions: Iterable[int]) -> None:
+        for i in positions:
+            if self.fields[i].kind == "nested":
+                name = self.fields[i].name
+                raise InputValueError(f"column {name!r} is not one value a row: choose another")
+
     def listing(self, positions: Sequence[int] | None = None) -> str:
         positions = range(len(self.fields)) if positions is None else positions
         return abridged((f"{i + 1} {self.fields[i].name[:40]!r}" for i in positions), 30)

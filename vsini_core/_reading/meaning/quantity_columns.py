@@ -131,8 +131,7 @@ def locate(table: Table, request: Request, notes: list[str]) -> QuantityColumns:
         i for i in companions(apart, value, "limit") if stem in spelling(apart.fields[i].name)
     ]
     found = QuantityColumns(request, apart.fields, value, errors, limits)
-    for field in (table.fields[i] for i in found.positions() if table.fields[i].kind == "nested"):
-        raise InputValueError(f"column {field.name!r} is not one value a row: choose another")
+    table.refuse_nested(found.positions())
     return found
 
 

@@ -38,14 +38,15 @@ class ColumnRoles:
 
 def assign_roles(
     table: Table,
-    column: ColumnKey | None,
-    error_column: ColumnKey | Iterable[ColumnKey] | None,
-    limit_column: ColumnKey | None,
-    weight_column: ColumnKey | None,
-    where: str | Iterable[str],
-    keep: ColumnKey | Iterable[ColumnKey],
-    unique: ColumnKey | None,
     notes: list[str],
+    *,
+    column: ColumnKey | None = None,
+    error_column: ColumnKey | Iterable[ColumnKey] | None = None,
+    limit_column: ColumnKey | None = None,
+    weight_column: ColumnKey | None = None,
+    where: str | Iterable[str] = (),
+    keep: ColumnKey | Iterable[ColumnKey] = (),
+    unique: ColumnKey | None = None,
 ) -> ColumnRoles:
     value = find_vsini(table, notes) if column is None else table.position(column, option("column"))
 
@@ -86,9 +87,7 @@ def assign_roles(
         unique=None if unique is None else table.position(unique, option("unique")),
         identifiers=[i for i in find_identifiers(table) if unique is None and i != value],
     )
-    for field in (table.fields[i] for i in roles.uses()):
-        if field.kind == "nested":
-            raise InputValueError(f"column {field.name!r} is not one value a row: choose another")
+    table.refuse_nested(roles.uses())
     return roles
 
 
