@@ -5,15 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from ..._util.errors import InputValueError
-from ..text.cells import is_blank, parse_cell
+from ..text.cells import has_number, is_blank, parse_cell
 from ..text.units import is_unit, km_per_second, without_brackets
-from .splitting import (
-    SPACES,
-    heading_words,
-    names_vsini,
-    split_line,
-    usual_width,
-)
+from .splitting import SPACES, heading_words, names_vsini, split_line, usual_width
 
 _LEGEND_ENTRY = re.compile(r"(?:col(?:umn|\.)? ?)?\(?(\d{1,4})(?:[:.)]+| -)? +(\S.*)", re.I)
 
@@ -31,7 +25,7 @@ class Header:
 def find_header(sample: Sequence[str], comments: Sequence[str], separator: str) -> Header:
     """Read the top of a table from its first lines and the comment lines above them."""
     rows = [split_line(line, separator) for line in sample]
-    width = usual_width([row for row in rows if _has_number(row)] or rows)
+    width = usual_width([row for row in rows if has_number(row)] or rows)
     first_data = next((i for i, row in enumerate(rows) if _is_data(row, width)), len(rows))
     headings = [_headings(line, separator, width) for line in sample]
 
@@ -39,7 +33,7 @@ def find_header(sample: Sequence[str], comments: Sequence[str], separator: str) 
     named = [
         i
         for i, row in enumerate(headings)
-        if names_vsini(row) and (i <= first_data or not _has_number(row))
+        if names_vsini(row) and (i <= first_data or not has_number(row))
     ]
     above = [i for i in range(first_data) if not (_is_rule(rows[i]) or _is_units(rows[i]))]
     if len(above) > 1 and _is_rule(rows[first_data - 1]):
@@ -70,10 +64,6 @@ def _headings(line: str, separator: str, width: int) -> list[str]:
     return heading_words(line) if separator == SPACES and len(row) != width else row
 
 
-def _has_number(row: Sequence[str]) -> bool:
-    return any(map(parse_cell, row))
-
-
 def _is_data(row: Sequence[str], width: int) -> bool:
     numbers = sum(parse_cell(cell) is not None for cell in row)
     if len(row) == width == 1 and not _is_rule(row):
@@ -89,7 +79,7 @@ def _is_rule(row: Sequence[str]) -> bool:
 def _is_units(row: Sequence[str]) -> bool:
     filled = [without_brackets(cell) for cell in row if not is_blank(cell)]
     looks_so = any(map(km_per_second, filled)) or (bool(filled) and all(map(is_unit, filled)))
-    return looks_so and not _has_number(row) and not names_vsini(row)
+    return looks_so and not has_number(row) and not names_vsini(row)
 
 
 def _take_units(header: Header, rows: Sequence[list[str]]) -> None:
@@ -97,7 +87,7 @@ def _take_units(header: Header, rows: Sequence[list[str]]) -> None:
     start = header.first_row
     for i in range(start, min(start + 3, len(rows))):
         row = rows[i]
-        ruled_off = i == start < len(rows) - 1 and _is_rule(rows[i + 1]) and not _has_number(row)
+        ruled_off = i == start < len(rows) - 1 and _is_rule(rows[i + 1]) and not has_number(row)
         if not _is_rule(row):
             if not (_is_units(row) or ruled_off):
                 return
@@ -122,7 +112,7 @@ def _from_comments(comments: Sequence[str], separator: str, width: int) -> Heade
         (line, row)
         for line in lines
         for row in (_headings(line, separator, width), _headings(line, SPACES, width))
-        if len(row) == width and not _has_number(row) and not _is_rule(row)
+        if len(row) == width and not has_number(row) and not _is_rule(row)
     ]
     units = next((row for _, row in candidates if _is_units(row)), [])
     for line, row in candidates:

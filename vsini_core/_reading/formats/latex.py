@@ -5,7 +5,7 @@ import re
 from ..._util.errors import InputValueError
 from ..._util.extras import require
 from ..table import Cells, Table, Text, Wanted, named_fields
-from ..text.cells import parse_cell
+from ..text.cells import has_number
 from ..text.markup import plain
 from .guard import astropy_parsing
 
@@ -33,7 +33,7 @@ def read_latex(text: str) -> list[Table]:
         tables.append(_table(_rows(head[1][1:-1]) if head else [], _rows(match[1])))
     for match in _TABULAR.finditer(text):
         rows = _rows(_as_one_page(match[2]))
-        first = next((i for i, row in enumerate(rows) if _has_number(row)), len(rows))
+        first = next((i for i, row in enumerate(rows) if has_number(row)), len(rows))
         tables.append(_table(rows[:first], rows[first:]))
     return [table for table in tables if table.fields]
 
@@ -43,10 +43,6 @@ def _as_one_page(body: str) -> str:
     *parts, rows = re.split(r"\\end(firsthead|head|foot|lastfoot)\b", body)
     closed_by = dict(zip(parts[1::2], parts[::2], strict=True))
     return closed_by.get("firsthead", closed_by.get("head", "")) + r" \\ " + rows
-
-
-def _has_number(row: list[str]) -> bool:
-    return any(map(parse_cell, row))
 
 
 def _rows(body: str) -> list[list[str]]:

@@ -145,8 +145,7 @@ def _join_cells(lines: list[str]) -> list[str]:
             if '"' in lines[last].replace('""', "") and not _CLOSES_CELL.match(lines[last]):
                 break
             if lines[last].count('"') % 2:
-                lines[first : last + 1] = [" ".join(lines[first : last + 1])] + [""] * (
-                    last - first
-                )
+                joined = " ".join(lines[first : last + 1])
+                lines[first : last + 1] = [joined] + [""] * (last - first)
                 break
     return lines

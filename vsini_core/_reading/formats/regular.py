@@ -136,9 +136,9 @@ class _Rows:
     def _check_characters(self) -> None:
         """Rule out all that decoding would change, and the marks of comments and of LaTeX."""
         block = self.block
-        if (b"#" in block and b" # " in block) or (b"\\" in block and b"\\begin" in block):
+        if b"#" in block and b" # " in block:
             raise Irregular
-        if b"\\" in block and b"\\startdata" in block:
+        if b"\\" in block and (b"\\begin" in block or b"\\startdata" in block):
             raise Irregular
         if self.quoted and self.separator in (SPACES, WHOLE_LINE):
             raise Irregular
@@ -178,10 +178,7 @@ class _Rows:
             raise Irregular
         first = self._first
         suspect = _MAY_START_NO_ROW.take(first.first_bytes()) | (first.starts == first.ends)
-        lines = (
-            Spans(self.block, self.line_starts, self.line_ends)
-            .part(np.flatnonzero(suspect))
-            .texts()
-        )
+        every_line = Spans(self.block, self.line_starts, self.line_ends)
+        lines = every_line.part(np.flatnonzero(suspect)).texts()
         if any(NOT_A_ROW.match(line.decode()) for line in lines):
             raise Irregular

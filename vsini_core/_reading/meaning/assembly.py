@@ -15,11 +15,7 @@ from ..text.cells import LOWER, UPPER, Measurements, blanked, measure, typed
 from ..text.names import companion_role
 from . import remarks
 from .limits import read_limits
-from .placeholders import (
-    is_general_placeholder,
-    is_repeated_marker,
-    is_speed_placeholder,
-)
+from .placeholders import is_general_placeholder, is_repeated_marker, is_speed_placeholder
 from .repeats import combine_repeats, note_repeats, star_keys
 from .roles import ColumnRoles
 from .speeds import error_unit_size, half_widths, mean_errors, speed_unit, stated_unit
@@ -64,10 +60,8 @@ def assemble(
     limits, origin = _limits(fields, cells, roles, speeds, notes)
     if limits is not None:
         columns["upper_limits"] = origin
-        if not keep_lower_limits and (
-            count := rows.leave_out(limits == LOWER, "lower limit").sum()
-        ):
-            notes.append(f"Lower limits ({count}) were left out, so the sample lacks fast stars.")
+        if not keep_lower_limits:
+            _leave_out_lower_limits(rows, limits, notes)
 
     weights = None
     if roles.weight is not None:
@@ -117,6 +111,11 @@ def _leave_out_non_values(
     if removed.any():
         examples = _examples(np.ma.MaskedArray(speeds.values), removed)
         notes.append(f"These values were taken to mean no value: {examples}.")
+
+
+def _leave_out_lower_limits(rows: _Rows, limits: NDArray[np.int8], notes: list[str]) -> None:
+    if count := rows.leave_out(limits == LOWER, "lower limit").sum():
+        notes.append(f"Lower limits ({count}) were left out, so the sample lacks fast stars.")
 
 
 def _limits(

@@ -48,8 +48,7 @@ def read_limits(cells: Cells, field: Field, *, trusted: bool) -> NDArray[np.int8
     if not any(meaning.values()):
         if not (trusted or re.match(r"(\[.*\])?\W*(upper |lower )?limit flag", description)):
             return None
-        about = f"{field.name.lower()} {description}"
-        side = LOWER if "lower" in about and "upper" not in about else UPPER
+        side = _named_side(f"{field.name.lower()} {description}")
         meaning = {**dict.fromkeys(_SET, side), "-1": LOWER, **defined}
         if not set(labels) <= meaning.keys() | _UNSET:
             return None
@@ -83,8 +82,11 @@ def _defined_codes(description: str, trusted: bool) -> dict[str, int]:
 def _side(sense: str, description: str) -> int:
     if re.match(r"not? .*limit|detect|measure", sense):
         return 0
-    about = description if sense == "limit" else sense
-    return LOWER if "lower" in about and "upper" not in about else UPPER
+    return _named_side(description if sense == "limit" else sense)
+
+
+def _named_side(text: str) -> int:
+    return LOWER if "lower" in text and "upper" not in text else UPPER
 
 
 def _as_text(cells: Cells, name: str) -> Text | None:

@@ -28,12 +28,12 @@ def star_keys(cells: Cells, rows: _Indices) -> tuple[NDArray[Any], Flags]:
             for label in cells.labels
         ]
         keys = np.array(codes, np.intp)[cells.codes[rows]]
-    elif np.ma.is_masked(cells):
-        keys = cells.data.take(rows)
-        return keys, (keys >= 0) & ~np.ma.getmaskarray(cells)[rows]
-    else:
-        keys = cells.data.take(rows)
-    return keys, keys >= 0
+        return keys, keys >= 0
+    keys = cells.data.take(rows)
+    named = keys >= 0
+    if np.ma.is_masked(cells):
+        named &= ~np.ma.getmaskarray(cells)[rows]
+    return keys, named
 
 
 def note_repeats(

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
@@ -84,6 +85,10 @@ def parse_cell(cell: str) -> Measurement | None:
         error = _bracketed_error(match["value"], match["bracketed"])
     sign = match["limit"] or ""
     return Measurement(_number(match["value"]), error, ("<" in sign) - (">" in sign))
+
+
+def has_number(row: Iterable[str]) -> bool:
+    return any(map(parse_cell, row))
 
 
 def _bracketed_error(value: str, error: str) -> float:

@@ -144,13 +144,9 @@ def declared_role(value: Field, other: Field, *, adjacent: bool) -> str | None:
     if not adjacent or not about <= {*value.ucd.lower().split(";"), "phys.veloc.rotat"}:
         return None
     if first == "stat.error":
-        return (
-            "upper error"
-            if "stat.max" in words
-            else "lower error"
-            if "stat.min" in words
-            else "error"
-        )
+        if "stat.max" in words:
+            return "upper error"
+        return "lower error" if "stat.min" in words else "error"
     return "flag" if first == "meta.code.error" else None
 
 
@@ -163,7 +159,8 @@ def companion_role(value_name: str, other_name: str, *, adjacent: bool) -> str |
     if quantity and qualifier:
         # adopted_err has the marker in place of the quantity of adopted_vsini.
         before, _, after = value.partition(quantity)
-        markers += [marker for marker in [_between(other, before, after)] if len(marker) > 2]
+        if len(marker := _between(other, before, after)) > 2:
+            markers.append(marker)
     if adjacent and (len(other) > 2 or other == "ul"):
         markers.append(other)
     if adjacent and split_unit(other_name)[0] in ("±", "+/-", "+-"):
