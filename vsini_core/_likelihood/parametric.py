@@ -121,7 +121,8 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
         "bic": deviance + free * math.log(sample.effective_size),
     }
     unneeded = _unneeded_components(search, formula, fit, sample.effective_size)
-    criteria |= {"fit_pvalue": 0.0} if (ruled_out := _ruled_out(problem, fit)) else {}
+    if ruled_out := _ruled_out(problem, fit):
+        criteria["fit_pvalue"] = 0.0
     return estimate._replace(
         parameters=parameters,
         covariance=covariance(formula, fit),
@@ -153,8 +154,9 @@ def _ruled_out(problem: Problem, fit: Fit) -> list[str]:
 
 def _unneeded_components(search: Search, formula: Formula, fit: Fit, size: float) -> list[str]:
     """A component is needed if it lowers the BIC."""
-    open_weights = [name for name in formula.weights if name not in formula.fixed]
-    for name in sorted(open_weights, key=fit.values.__getitem__) if len(open_weights) > 1 else ():
+    if len(formula.open_weights) < 2:
+        return []
+    for name in sorted(formula.open_weights, key=fit.values.__getitem__):
         k = formula.weights.index(name)
         without = formula.fixing(name, 0.0)
         for own in formula.components()[k]:

@@ -61,10 +61,10 @@ class Formula:
         self.arguments = arguments_of(families)
         self.names = list(self.arguments)
         self.weights = [name for name in self.names if self.arguments[name] == _WEIGHT]
-        self._open_weights = [name for name in self.weights if name not in fixed]
+        self.open_weights = [name for name in self.weights if name not in fixed]
         self._stick = max(1 - sum(fixed.get(name, 0) for name in self.weights), 0)
         self.free = [
-            name for name in self.names if name not in fixed and name not in self._open_weights[-1:]
+            name for name in self.names if name not in fixed and name not in self.open_weights[-1:]
         ]
         self.lower, self.upper = np.reshape([self.box(name) for name in self.free], (-1, 2)).T
 
@@ -100,17 +100,14 @@ class Formula:
         if argument == _WEIGHT:
             return 0, 1
         low = max(argument.low, -_PLAIN_RANGE)
-        high = (
-            _PLAIN_RANGE
-            if math.isinf(argument.high)
-            else self.coordinate(name, argument.high - _INSIDE)
-        )
-        return low, high
+        if math.isinf(argument.high):
+            return low, _PLAIN_RANGE
+        return low, self.coordinate(name, argument.high - _INSIDE)
 
     def vector(self, values: Mapping[str, float]) -> Floats:
         coordinates = {name: self.coordinate(name, values[name]) for name in self.free}
-        for k, name in enumerate(self._open_weights[:-1]):
-            left = sum(values[other] for other in self._open_weights[k:])
+        for k, name in enumerate(self.open_weights[:-1]):
+            left = sum(values[other] for other in self.open_weights[k:])
             coordinates[name] = values[name] / left if left else 0.5
         return np.clip([coordinates[name] for name in self.free], self.lower, self.upper)
 
@@ -120,7 +117,7 @@ class Formula:
         values = {name: value * ones for name, value in self.fixed.items()}
         values |= {name: self.value(name, vectors[:, k]) for k, name in enumerate(self.free)}
         left = self._stick * ones
-        for name in self._open_weights:
+        for name in self.open_weights:
             values[name] = left * values.get(name, 1)
             left = left - values[name]
         return values
@@ -134,16 +131,15 @@ class Formula:
         total: Any = 0.0
         with np.errstate(all="ignore"):
             for k, (family, names) in enumerate(zip(self.families, self.components(), strict=True)):
-                sets = list(
-                    zip(*(np.atleast_1d(values[name]).tolist() for name in names), strict=True)
-                )
+                arguments = (np.atleast_1d(values[name]).tolist() for name in names)
+                sets = list(zip(*arguments, strict=True))
                 # Rows that differ only in other components share this one's work.
                 distinct = {row: place for place, row in enumerate(dict.fromkeys(sets))}
                 columns = np.array(list(distinct)).T[..., None]
                 own = family.survival(speeds, *columns)[[distinct[row] for row in sets]]
-                total = total + (
-                    own * np.reshape(values[self.weights[k]], (-1, 1)) if self.weights else own
-                )
+                if self.weights:
+                    own = own * np.reshape(values[self.weights[k]], (-1, 1))
+                total = total + own
         return np.asarray(total)
 
     def masses(self, values: Mapping[str, Any], edges: Floats) -> Floats:

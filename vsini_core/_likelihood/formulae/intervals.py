@@ -40,7 +40,7 @@ def profile_intervals(
     """At each end, twice the loss in log L is the quantile of a chi-square (Wilks 1938)."""
     target = NormalDist().inv_cdf((1 + level) / 2)
     parameters: dict[str, Parameter] = {}
-    open_weights = [name for name in formula.weights if name not in formula.fixed]
+    open_weights = formula.open_weights
     for name, value in fit.values.items():
         if name in formula.fixed or open_weights == [name]:
             low = high = value
@@ -62,8 +62,10 @@ def _profile_end(search: Search, formula: Formula, fit: Fit, name: str, target: 
     lowest, highest = formula.box(name)
     if name in formula.weights:
         highest = 1 - sum(formula.fixed.get(other, 0) for other in formula.weights)
-    room = highest - origin if side > 0 else origin - lowest
-    open_end = argument.low if side < 0 else highest if name in formula.weights else argument.high
+    if side < 0:
+        room, open_end = origin - lowest, argument.low
+    else:
+        room, open_end = highest - origin, highest if name in formula.weights else argument.high
 
     # The other coordinates follow this one along the ridge of the quadratic approximation.
     factor = covariance_factor(fit)
@@ -78,13 +80,10 @@ def _profile_end(search: Search, formula: Formula, fit: Fit, name: str, target: 
         if distance <= 0:
             return open_end
         if trial == 0 and deviation < 0.5:
-            moved = np.clip(
-                fit.point.vector + side * distance * ridge, formula.lower, formula.upper
-            )
-            start = formula.values_at(moved)
-        held = formula.fixing(
-            name, float(formula.value(name, max(origin + side * distance, lowest)))
-        )
+            moved = fit.point.vector + side * distance * ridge
+            start = formula.values_at(np.clip(moved, formula.lower, formula.upper))
+        coordinate = max(origin + side * distance, lowest)
+        held = formula.fixing(name, float(formula.value(name, coordinate)))
         best = search.maximize(held, start, _PROFILE_STEPS, _PROFILE_TOLERANCE)
         root = math.sqrt(min(max(2 * (fit.point.value - best.point.value), 0), 1e6))
         if root < abs(target):
@@ -93,14 +92,17 @@ def _profile_end(search: Search, formula: Formula, fit: Fit, name: str, target: 
             inner, inner_root, start = distance, root, best.values
         else:
             outer, outer_root = distance, root
-            start = best.values if root < 2 * abs(target) else fit.values if not inner else start
+            if root < 2 * abs(target):
+                start = best.values
+            elif not inner:
+                start = fit.values
+        close = abs(root - abs(target)) < _CLOSE
         if math.isinf(outer):
             distance *= min(abs(target) / max(root, 1e-9), 4)
         else:
             share = (abs(target) - inner_root) / (outer_root - inner_root)
-            close = abs(root - abs(target)) < _CLOSE
             distance = inner + (outer - inner) * (share if close else min(max(share, 0.15), 0.85))
-        if abs(root - abs(target)) < _CLOSE:
+        if close:
             break
     return float(formula.value(name, min(max(origin + side * distance, lowest), highest)))
 

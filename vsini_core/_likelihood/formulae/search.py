@@ -103,15 +103,13 @@ class Search(NamedTuple):
         starts = list(_starts(formula, self.edges, pilot))
         if len(starts) > _FINALISTS:
             trials = [self.maximize(formula, start, _TRIAL_STEPS) for start in starts]
-            trials.sort(key=lambda fit: -fit.point.value)
+            trials.sort(key=lambda fit: -_height(fit))
             starts = [fit.values for fit in trials[: _FINALISTS * (len(formula.families) - 1)]]
-        best = max(
-            (self.maximize(formula, start) for start in starts), key=lambda fit: fit.point.value
-        )
+        best = max((self.maximize(formula, start) for start in starts), key=_height)
         if not math.isfinite(best.point.value):
             raise InputValueError("the formula gives these stars no probability from any start")
         for start in list(self._rescuing_starts(formula, best)):
-            best = max(best, self.maximize(formula, start), key=lambda fit: fit.point.value)
+            best = max(best, self.maximize(formula, start), key=_height)
         ordered = self._in_order(formula, best.values)
         return best if ordered == best.values else self.maximize(formula, ordered)
 
@@ -132,11 +130,11 @@ class Search(NamedTuple):
 
     def _in_order(self, formula: Formula, values: dict[str, float]) -> dict[str, float]:
         """Components of one family go from slow to fast, unless a fixed value tells them apart."""
+        if not formula.weights:
+            return values
         ordered = dict(values)
         names = formula.components()
-        for family in {
-            family.name: family for family in formula.families if formula.weights
-        }.values():
+        for family in {family.name: family for family in formula.families}.values():
             twins = [
                 [formula.weights[k], *names[k]]
                 for k, other in enumerate(formula.families)
@@ -150,6 +148,10 @@ class Search(NamedTuple):
             for place, k in zip(twins, np.argsort(medians), strict=True):
                 ordered.update(zip(place, (values[name] for name in twins[k]), strict=True))
         return ordered
+
+
+def _height(fit: Fit) -> float:
+    return fit.point.value
 
 
 @cached
@@ -195,18 +197,19 @@ def _starts(formula: Formula, edges: Floats, pilot: Floats) -> Iterator[dict[str
     ]
     if count > 1:
         divisions.append([part(0, 1, widening) for widening in (0.3, 1.5, 0.7)[:count]])
+    # Components of one family can swap, unless a fixed value tells them apart.
+    labels = [k if formula.fixed else family.name for k, family in enumerate(formula.families)]
+    components = list(zip(formula.families, formula.components(), strict=True))
     seen = set()
     for division, order in itertools.product(divisions, itertools.permutations(range(count))):
+        key = frozenset(zip(labels, (division[k] for k in order), strict=True))
+        if key in seen:
+            continue
+        seen.add(key)
         start: dict[str, float] = {}
-        for k, (family, names) in enumerate(
-            zip(formula.families, formula.components(), strict=True)
-        ):
+        for k, (family, names) in enumerate(components):
             weight, median, spread = division[order[k]]
             start.update(zip(names, family.guess(median, spread), strict=True))
-            start.update(dict.fromkeys(formula.weights[k : k + 1], weight))
-        labels = [
-            family.name if not formula.fixed else k for k, family in enumerate(formula.families)
-        ]
-        if (key := frozenset(zip(labels, (division[k] for k in order), strict=True))) not in seen:
-            seen.add(key)
-            yield start
+            if formula.weights:
+                start[formula.weights[k]] = weight
+        yield start

@@ -51,13 +51,12 @@ def dependence_pvalue(problem: Problem, members: Sequence[Stars]) -> float:
     along = along[:, 1:] - np.average(along[:, 1:], axis=0, weights=information)
     score = np.einsum("ga,gi->ai", along, sums).ravel()
     variance = np.einsum("ga,gb,gij->aibj", along, along, squares).reshape(len(score), len(score))
-    sizes, directions = linalg.eigh(variance)
-    kept = sizes > 1e-7 * np.trace(variance)
+    variances, directions = linalg.eigh(variance)
+    kept = variances > 1e-7 * np.trace(variance)
     if not kept.any():
         return 1.0
-    return float(
-        special.chdtrc(kept.sum(), ((score @ directions[:, kept]) ** 2 / sizes[kept]).sum())
-    )
+    chi_squared = ((score @ directions[:, kept]) ** 2 / variances[kept]).sum()
+    return float(special.chdtrc(kept.sum(), chi_squared))
 
 
 def _scores(likelihood: LogLikelihood, masses: Floats, tilts: Floats) -> tuple[Floats, Floats]:

@@ -49,13 +49,13 @@ def estimate_along(
     rough, rough_settings = _rough_scales(members, places, sample)
     parts = [Part(math.exp(log), [own]) for log, own in zip(rough, members, strict=True)]
     problem = Problem(sample, settings, options, parts=parts, most_coefficients=28)
-    places = places[
-        np.isin([part.scale for part in parts], [group.scale for group in problem.groups])
-    ]
+    group_scales = [group.scale for group in problem.groups]
+    places = places[np.isin([part.scale for part in parts], group_scales)]
 
     fits = _fit(problem, places, rough_settings)
     evidence = np.array([fit.log_evidence for fit in fits])
-    shares = np.exp(evidence - evidence.max()) / np.exp(evidence - evidence.max()).sum()
+    shares = np.exp(evidence - evidence.max())
+    shares /= shares.sum()
     best = fits[int(shares.argmax())]
     diagnostics, warnings = findings(problem, _check(problem, best, places), best.converged)
     warnings += placeholder_warnings(stars.covariate)
@@ -70,7 +70,7 @@ def estimate_along(
         nodes = np.append(nodes, distinct)
     nodes = np.unique(nodes)
     # A node takes the cells of the groups near it. Past those, nothing has held the fit down.
-    log_scales = np.interp(warp.place(nodes), places, np.log([g.scale for g in problem.groups]))
+    log_scales = np.interp(warp.place(nodes), places, np.log(group_scales))
     estimates = at_nodes(problem, fits, shares, warp.place(nodes), log_scales)
     outside = max(unfitted, *(estimate.diagnostics["mass_outside"] for estimate in estimates))
     return [

@@ -23,18 +23,16 @@ def at_nodes(
     problem: Problem, fits: Sequence[TrendFit], shares: Floats, places: Floats, log_scales: Floats
 ) -> list[Estimate]:
     options, within = problem.options, speed_range(problem)
-    functions = [fit.model.functions(places) for fit in fits]
-    terms = [
-        fit.model.local_terms(own, fit.coefficients)
-        for fit, own in zip(fits, functions, strict=True)
-    ]
+
     modes, loose_modes, factors = [], [], []
-    for fit, own_functions, own_terms in zip(fits, functions, terms, strict=True):
-        modes.append(fit.model.masses(own_terms, log_scales)[0])
-        loose_terms = fit.model.local_terms(own_functions, fit.loose.coefficients)
+    for fit in fits:
+        functions = fit.model.functions(places)
+        terms = fit.model.local_terms(functions, fit.coefficients)
+        modes.append(fit.model.masses(terms, log_scales)[0])
+        loose_terms = fit.model.local_terms(functions, fit.loose.coefficients)
         masses, jacobian = fit.model.masses(loose_terms, log_scales)
         loose_modes.append(masses)
-        factors.append(list(map(partial(_local_factor, fit), own_functions, jacobian)))
+        factors.append(list(map(partial(_local_factor, fit), functions, jacobian)))
 
     scales, ones = np.exp(log_scales), np.ones(len(fits))
     nodes = []
@@ -46,13 +44,8 @@ def at_nodes(
         draws = average._replace(modes=np.array([own[k] for own in loose_modes]))
         if within[0] >= 0.9 * edges[-1]:  # Hardly a star is in the range here, but some are.
             edges = edges * within[0] / (0.9 * edges[-1])
-        nodes.append(
-            (
-                normalized_within(average, edges, *within).masses,
-                normalized_within(draws, edges, *within),
-                edges,
-            )
-        )
+        masses = normalized_within(average, edges, *within).masses
+        nodes.append((masses, normalized_within(draws, edges, *within), edges))
 
     grids = _grids(problem, nodes, within)
     return [
@@ -83,17 +76,10 @@ def _grids(
     ends = [edges[-1] for _, _, edges in nodes]
     if options.step or options.v_max or within != (0, math.inf):
         ends = [options.v_max or min(max(ends), within[1])] * len(nodes)
-    grids = [
-        output_grid(
-            edges,
-            masses,
-            within[0],
-            end,
-            problem.scales.resolution * edges[-1] / problem.edges[-1],
-            options.step,
-        )
-        for (masses, _, edges), end in zip(nodes, ends, strict=True)
-    ]
+    grids = []
+    for (masses, _, edges), end in zip(nodes, ends, strict=True):
+        resolution = problem.scales.resolution * edges[-1] / problem.edges[-1]
+        grids.append(output_grid(edges, masses, within[0], end, resolution, options.step))
     finest = max(grids, key=lambda grid: grid.cells)
     if len(set(ends)) == 1:
         return [finest] * len(nodes)

@@ -55,9 +55,8 @@ class Histograms(NamedTuple):
         counts = self.counts.sum(axis=0)
         filled = (counts > 0) & rows.any(axis=1)
         response = np.vstack([rows[filled] + 1e-30, rows.sum(axis=0) + 1e-12])
-        return LogLikelihood(
-            response, np.append(counts[filled], -counts[filled].sum()), 0.0
-        ).with_entering_prior()
+        weights = np.append(counts[filled], -counts[filled].sum())
+        return LogLikelihood(response, weights, 0.0).with_entering_prior()
 
 
 class State(NamedTuple):
@@ -127,9 +126,8 @@ class Scoring:
 
     def _state(self, coefficients: Floats) -> State:
         checkpoint()
-        masses, jacobian = self._model.masses(
-            self._model.local_terms(self._functions, coefficients), self._log_scales
-        )
+        terms = self._model.local_terms(self._functions, coefficients)
+        masses, jacobian = self._model.masses(terms, self._log_scales)
         values, by_mass = zip(*map(LogLikelihood.gradient, self._likelihoods, masses), strict=True)
         by_term = np.einsum("gc,gct->gt", masses * by_mass, jacobian)
         gradient = (by_term[:, self._model.terms] * self._functions).sum(axis=0)
