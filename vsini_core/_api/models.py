@@ -23,7 +23,7 @@ from .._util.units import unit_of
 from .plan import Plan
 
 DEFAULT_FAMILIES = (*FAMILIES, "maxwell+maxwell", "lognormal+lognormal", "gamma+normal")
-_POOR_FIT = 0.01
+POOR_FIT = 0.01
 
 
 def compare_models(
@@ -78,7 +78,7 @@ def compare_models(
     plans = [Plan(method=method, **options) for method in methods]
     results = sorted((plan.fit(columns) for plan in plans), key=lambda fit: fit.diagnostics["bic"])
     messages = list(results[0].warnings)
-    if len(results) > 1 and all(fit.diagnostics["fit_pvalue"] < _POOR_FIT for fit in results):
+    if len(results) > 1 and all(fit.diagnostics["fit_pvalue"] < POOR_FIT for fit in results):
         messages.append("no family reproduces the sample, so the first is only the least bad")
     for message in messages:
         warnings.warn(message, VsiniWarning, stacklevel=2)
@@ -130,12 +130,9 @@ class LogLikelihood:
         """log L for values in the order of `names`, or for a mapping such as a result's."""
         formula = self._formula
         try:
-            listed = (
-                [parameters[name] for name in self.names]
-                if isinstance(parameters, Mapping)
-                else parameters
-            )
-            numbers = [_in_km_per_s(entry) for entry in listed]
+            if isinstance(parameters, Mapping):
+                parameters = [parameters[name] for name in self.names]
+            numbers = [_in_km_per_s(entry) for entry in parameters]
             values = formula.fixed | dict(zip(self.names, numbers, strict=True))
         except (KeyError, TypeError, ValueError):
             raise InputValueError(f"give one number for each of {', '.join(self.names)}") from None

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import plot
 from .._api.deconvolve_along import fit_trend, plan_along
+from .._api.plan import Plan
 from .._reading import Catalog
 from .._results import drawing
 from .._results.failure import Failure
@@ -38,21 +39,7 @@ def deconvolve_along(
         label: grouping.sample_of(catalog, rows) | {"covariate": covariate[rows]}
         for label, rows in members.items()
     }
-    trends: dict[Any, Trend | Failure] = {}
-    with progress_bar(len(samples), "trends") as progress:
-        for label, sample in samples.items():
-            try:
-                trends[label] = trend = fit_trend(plan, StarColumns(**sample), args.along)
-            except VsiniError as error:
-                if not keys:
-                    raise
-                trends[label] = Failure(str(error))
-                continue
-            finally:
-                if progress:
-                    progress(1)
-            for message in trend.warnings:
-                complain("warning", message, about=label_text(label) if keys else "")
+    trends = _fit_trends(plan, samples, args.along, grouped=bool(keys))
     fitted = {label: trend for label, trend in trends.items() if isinstance(trend, Trend)}
     if not fitted:
         reason = next(item.reason for item in trends.values() if isinstance(item, Failure))
@@ -62,11 +49,11 @@ def deconvolve_along(
     # A bin's label names its column already.
     named = all(key.edges is not None for key in keys)
     prefix = "" if named else ", ".join(label_text(key.column) for key in keys) + " = "
-    lines = [
-        line
-        for label, item in trends.items()
-        for line in [prefix + label_text(label)] * bool(keys) + _lines(item, records[label])
-    ]
+    lines = []
+    for label, item in trends.items():
+        if keys:
+            lines.append(prefix + label_text(label))
+        lines += _lines(item, records[label])
     groups = [{"group": label, **record} for label, record in records.items()]
     outputs.deliver(
         args,
@@ -76,6 +63,27 @@ def deconvolve_along(
         ({"groups": groups} if keys else records[None])
         | {"along": args.along, "catalog": outputs.catalog_record(catalog, args)},
     )
+
+
+def _fit_trends(
+    plan: Plan, samples: dict[Any, Any], along: str, grouped: bool
+) -> dict[Any, Trend | Failure]:
+    """A group may fail, and the others go on."""
+    trends: dict[Any, Trend | Failure] = {}
+    with progress_bar(len(samples), "trends") as progress:
+        for label, sample in samples.items():
+            try:
+                trends[label] = trend = fit_trend(plan, StarColumns(**sample), along)
+            except VsiniError as error:
+                if not grouped:
+                    raise
+                trends[label] = Failure(str(error))
+            else:
+                for message in trend.warnings:
+                    complain("warning", message, about=label_text(label) if grouped else "")
+            if progress:
+                progress(1)
+    return trends
 
 
 def round_values(trend: Trend, covariate: Floats) -> Floats:
@@ -100,14 +108,8 @@ def _record(trend: Trend | Failure, covariate: Floats) -> dict[str, Any]:
         result = trend.at(x)
         row = {"covariate": x, "mean": result.mean()}
         row["mean_interval"] = list(result.mean_interval()) if result.pdf_band else None
-        rows.append(
-            row
-            | dict(
-                zip(
-                    ("q10", "median", "q90"), result.quantile([0.1, 0.5, 0.9]).tolist(), strict=True
-                )
-            )
-        )
+        row["q10"], row["median"], row["q90"] = result.quantile([0.1, 0.5, 0.9]).tolist()
+        rows.append(row)
     return {
         "n_stars": trend.n_stars,
         "dependence_pvalue": trend.dependence_pvalue,

@@ -9,6 +9,7 @@ from .._api.methods import METHODS
 from .._fitting import defaults
 from .._forward.axis_laws import LAWS
 from .._forward.noise import NOISE_LAWS
+from .._reading.meaning.quantities import RADIUS
 from . import axes, inclinations, outputs, quantities, reading
 from .options import law_usage
 from .terminal import complain
@@ -75,7 +76,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_running(demo, remote=False)
 
     single = command("deconvolve", "Deconvolve a catalog: whole, in groups or along a column.")
-    single.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
+    reading.add_file(single)
     outputs.add_flags(single)
     reading.add_flags(single)
     add = single.add_argument_group("groups (repeat the flags to cross them)").add_argument
@@ -100,7 +101,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_running(compare, remote=False)
 
     models = command("models", "Fit formulae to a catalog, and rank them.")
-    models.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
+    reading.add_file(models)
     models.add_argument(
         "--family",
         dest="families",
@@ -117,11 +118,11 @@ def build_parser() -> argparse.ArgumentParser:
     axes.add_flags(command("axes", "Fit the law of spin axes and a scale on the radii."))
 
     periods = command("periods", "The distribution of periods, from v sin i and radii.")
-    periods.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
+    reading.add_file(periods)
     outputs.add_flags(periods, speeds=False)
     reading.add_flags(periods)
     periods.add_argument("--vsini-error", metavar="SIZE", help="one for all, in km/s or as 10%%")
-    quantities.add_flags(periods, quantities.RADIUS)
+    quantities.add_flags(periods, RADIUS)
     _add_common_fitting(periods, speeds=False)
     _add_running(periods, remote=False)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.compare import permutation_test
+from .._api.compare import PermutationTest, permutation_test
 from .._forward.selection import admitted_range
 from .._reading import Catalog
 from .._results.records import record_of
@@ -34,12 +34,11 @@ def compare(args: Namespace) -> None:
     keep = options.can_use_lower_limits(*methods)
     catalogs = [reading.read(args, files[0], keep_lower_limits=keep)]
     catalogs.append(_read_second(args, files[1], keep) if two_samples else catalogs[0])
+    wheres = args.where, args.second_where or args.where
     labels = _labels(
         tuple(map(os.path.basename, files)),
         tuple(str(catalog.columns["vsini"]) for catalog in catalogs),
-        tuple(
-            " and ".join(where) or "all" for where in (args.where, args.second_where or args.where)
-        ),
+        tuple(" and ".join(where) or "all" for where in wheres),
         methods,
     )
     first, second = map(fit, catalogs, fittings, labels)
@@ -55,14 +54,7 @@ def compare(args: Namespace) -> None:
     lines.append(f"Largest gap between the CDFs of true speed: {gap:.3f}")
     # Two columns of the same rows are the same stars, which cannot be permuted.
     if args.second_file or args.second_where:
-        if any(
-            c.weights is not None or np.any(c.upper_limits) or np.any(c.lower_limits)
-            for c in catalogs
-        ):
-            complain("warning", "the permutation test ignores weights and takes limits as values")
-        low, high = admitted_range(first.settings["selection"]) or (-np.inf, np.inf)
-        admitted = (c.vsini[~outside_range(Stars(c.vsini), low, high)] for c in catalogs)
-        test = permutation_test(*admitted, rng=args.seed)
+        test = _permutation_test(catalogs, first.settings["selection"], args.seed)
         document["permutation_test"] = test._asdict()
         lines.append(
             f"Permutation test of one distribution, if no star is in both: p = {test.pvalue:.3g}"
@@ -70,6 +62,15 @@ def compare(args: Namespace) -> None:
     outputs.deliver(
         args, results, lambda: outputs.comparison_figure(results, args.speed_axis), lines, document
     )
+
+
+def _permutation_test(catalogs: list[Catalog], selection: Any, seed: int) -> PermutationTest:
+    has_limits = any(np.any(c.upper_limits) or np.any(c.lower_limits) for c in catalogs)
+    if has_limits or any(c.weights is not None for c in catalogs):
+        complain("warning", "the permutation test ignores weights and takes limits as values")
+    low, high = admitted_range(selection) or (-np.inf, np.inf)
+    admitted = (c.vsini[~outside_range(Stars(c.vsini), low, high)] for c in catalogs)
+    return permutation_test(*admitted, rng=seed)
 
 
 def _read_second(args: Namespace, path: str, keep_lower_limits: bool) -> Catalog:

@@ -5,7 +5,7 @@ from argparse import Namespace
 from typing import Any
 
 from .. import plot
-from .._api.models import compare_models
+from .._api.models import POOR_FIT, compare_models
 from .._results import drawing
 from .._results.records import record_of
 from .._results.result import Result
@@ -16,7 +16,6 @@ from .summary import catalog_lines, parameter_lines
 from .terminal import complain
 
 _DRAWN = 4
-_POOR_FIT = 0.01
 
 
 def models(args: Namespace) -> None:
@@ -53,7 +52,7 @@ def _table(ranked: list[Result], spline: Result) -> list[str]:
         lines.append(
             f"{result.settings['family']:<{width}}  {figures['n_parameters']:4d} "
             f"{result.log_likelihood:10.1f}  {figures['bic'] - best.diagnostics['bic']:10.1f} "
-            f"{figures['fit_pvalue']:8.2g}" + "  does not fit" * (figures["fit_pvalue"] < _POOR_FIT)
+            f"{figures['fit_pvalue']:8.2g}" + "  does not fit" * (figures["fit_pvalue"] < POOR_FIT)
         )
     lines.append(
         f"With no formula, method likelihood has fit p = {spline.diagnostics['fit_pvalue']:.2g}."

@@ -85,13 +85,9 @@ def _fixed(text: str) -> tuple[str, float]:
 
 
 def _kde(args: Namespace) -> KDE:
-    if args.plain_kde:
-        return (
-            KDE(boundary="plain")
-            if args.bandwidth is None
-            else KDE(args.bandwidth, boundary="plain")
-        )
-    return KDE(defaults.BANDWIDTH if args.bandwidth is None else args.bandwidth)
+    default = "silverman" if args.plain_kde else defaults.BANDWIDTH
+    bandwidth = default if args.bandwidth is None else args.bandwidth
+    return KDE(bandwidth, boundary="plain" if args.plain_kde else "corrected")
 
 
 def selection(text: str | None) -> tuple[float | None, ...] | None:
@@ -150,8 +146,7 @@ def _tabulated_law(path: str) -> InclinationLaw:
         degrees, density = np.loadtxt(io.StringIO(text, newline=None), ndmin=2).T
     except ValueError:
         raise InputValueError(problem) from None
-    if len(degrees) < 2 or not (
-        (np.diff(degrees) > 0).all() and 0 <= degrees[0] < degrees[-1] <= 90
-    ):
+    rises = len(degrees) > 1 and (np.diff(degrees) > 0).all()
+    if not (rises and degrees[0] >= 0 and degrees[-1] <= 90):
         raise InputValueError(problem)
     return AxisDensity(lambda i: np.interp(np.degrees(i), degrees, density, left=0, right=0))

@@ -35,9 +35,8 @@ def check(args: Namespace, *inputs: str) -> None:
     for path, check_format in ((args.output, writer_for), (args.plot, drawing.figure_format)):
         if path is not None:
             check_format(path)
-            if path.exists() and any(
-                os.path.exists(name) and path.samefile(name) for name in inputs
-            ):
+            existing = filter(os.path.exists, inputs)
+            if path.exists() and any(map(path.samefile, existing)):
                 raise InputValueError(f"{path} is the input; write to another file")
             check_writable(path, args.overwrite)
 
@@ -66,8 +65,10 @@ def deliver_tables(
             write(path, overwrite=args.overwrite)
     if figure:
         drawing.save_figure(figure, args.plot, args.overwrite)
-    written = [f"Wrote {path}" for path in (*writers, args.plot) if path]
-    say(*([json.dumps(document(), allow_nan=False)] if args.json else [*lines, *written]))
+    if args.json:
+        say(json.dumps(document(), allow_nan=False))
+    else:
+        say(*lines, *(f"Wrote {path}" for path in (*writers, args.plot) if path))
 
 
 def catalog_record(catalog: Catalog, args: Namespace) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any
 
 from .. import plot
 from .._api.deconvolve_periods import deconvolve_periods
+from .._reading.meaning.quantities import RADIUS
 from .._results import drawing
 from .._results.periods import Periods
 from .._results.records import record_of
@@ -15,7 +16,7 @@ from .summary import catalog_lines, method_lines
 def periods(args: Namespace) -> None:
     (fitting,) = options.fit_options(args, "likelihood")
     outputs.check(args, args.file)
-    found, given = quantities.read_stars(args, [quantities.RADIUS])
+    found, given = quantities.read_stars(args, [RADIUS])
     result = deconvolve_periods(**given, **fitting)
     catalog = quantities.catalog_record(found, args)
     outputs.deliver(

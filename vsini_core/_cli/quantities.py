@@ -4,19 +4,18 @@ from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from .._reading.meaning.quantities import PERIOD, RADIUS, Quantity
+from .._reading.meaning.quantities import Quantity
 from .._reading.meaning.quantity_columns import Request
 from .._reading.with_quantities import Measured, Reading, read_with_quantities
 from .._util.errors import InputValueError
 from .._util.types import Floats
 from . import grouping, outputs, reading
 
-__all__ = ["PERIOD", "RADIUS", "add_flags", "catalog_record", "lines", "read_stars"]
-
 
 def add_flags(parser: Any, *quantities: Quantity) -> None:
     for quantity in quantities:
-        add, flag = parser.add_argument_group(quantity.meaning).add_argument, f"--{quantity.name}"
+        add = parser.add_argument_group(quantity.meaning).add_argument
+        flag = f"--{quantity.name}"
         add(f"{flag}-column", metavar="COLUMN", help="by default found by its name")
         add(
             f"{flag}-error-column",
@@ -30,30 +29,26 @@ def add_flags(parser: Any, *quantities: Quantity) -> None:
         add(f"{flag}-unit", metavar="UNIT", help=f"default: the file's, or else {quantity.unit}")
 
 
-def read(args: Namespace, path: str, quantities: Sequence[Quantity], **changes: Any) -> Reading:
-    """As `reading.read`, with the quantities in days and solar radii."""
-    requests = [_request(args, quantity) for quantity in quantities]
-    found = read_with_quantities(path, requests, **reading.options_of(args) | changes)
-    measured = dict(found.measured)
-    for name, column in measured.items():
-        if (size := getattr(args, f"{name}_error")) is not None:
-            errors = stated_errors(size, column.values, f"--{name}-error")
-            measured[name] = column._replace(errors=errors, error_columns=(f"--{name}-error",))
-    return found._replace(measured=measured)
-
-
 def read_stars(args: Namespace, quantities: Sequence[Quantity]) -> tuple[Reading, dict[str, Any]]:
-    """The catalog, and its columns as the library's arguments."""
-    changes = {"keep_lower_limits": True}
+    """The catalog, and its columns as the library's arguments, in days and solar radii."""
+    options = reading.options_of(args)
     if args.vsini_error is not None:
         if args.error_column:
             raise InputValueError("give --vsini-error or --error-column, not both")
-        changes["error_column"] = False
-    found = read(args, args.file, quantities, **changes)
-    given = grouping.sample_of(found.catalog) | arguments(found)
+        options["error_column"] = False
+    requests = [_request(args, quantity) for quantity in quantities]
+    found = read_with_quantities(args.file, requests, keep_lower_limits=True, **options)
+    given = grouping.sample_of(found.catalog)
+    measured = {}
+    for name, column in found.measured.items():
+        if (size := getattr(args, f"{name}_error")) is not None:
+            errors = _stated_errors(size, column.values, f"--{name}-error")
+            column = column._replace(errors=errors, error_columns=(f"--{name}-error",))
+        measured[name] = column
+        given |= {name: column.values, f"{name}_errors": column.errors}
     if args.vsini_error is not None:
-        given["errors"] = stated_errors(args.vsini_error, given["vsini"], "--vsini-error")
-    return found, given
+        given["errors"] = _stated_errors(args.vsini_error, given["vsini"], "--vsini-error")
+    return found._replace(measured=measured), given
 
 
 def _request(args: Namespace, quantity: Quantity) -> Request:
@@ -68,7 +63,7 @@ def _request(args: Namespace, quantity: Quantity) -> Request:
     return Request(quantity, column, error_columns, unit)
 
 
-def stated_errors(text: str, values: Floats, flag: str) -> Floats:
+def _stated_errors(text: str, values: Floats, flag: str) -> Floats:
     """Errors from a size such as 0.1 or 5%."""
     try:
         size = float(text.removesuffix("%"))
@@ -77,14 +72,6 @@ def stated_errors(text: str, values: Floats, flag: str) -> Floats:
     if not 0 <= size < 1e8:
         raise InputValueError(f"{flag} takes a size such as 0.1 or 5%, not {text!r}")
     return abs(values) * size / 100 if text.endswith("%") else 0 * values + size
-
-
-def arguments(found: Reading) -> dict[str, Any]:
-    """The library's options, such as radius and radius_errors."""
-    given: dict[str, Any] = {}
-    for name, column in found.measured.items():
-        given |= {name: column.values, f"{name}_errors": column.errors}
-    return given
 
 
 def lines(found: Reading) -> list[str]:

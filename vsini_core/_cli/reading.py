@@ -8,6 +8,10 @@ from .._reading import Catalog, read_catalog
 from .._results.records import label_text
 
 
+def add_file(parser: Any) -> None:
+    parser.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
+
+
 def add_flags(parser: Any, measurements: bool = True, weights: bool = True) -> None:
     add = parser.add_argument_group("reading (a column is a name, or a number from 1)").add_argument
     add("--column", metavar="COLUMN", help="v sin i; by default found by its name")

@@ -8,16 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._fitting import defaults
+from .._reading.meaning.quantities import PERIOD, RADIUS
 from .._reading.with_quantities import Reading
 from . import outputs, quantities, reading
 from .summary import catalog_lines
 
-_QUANTITIES = (quantities.PERIOD, quantities.RADIUS)
+_QUANTITIES = (PERIOD, RADIUS)
 
 
 def add_flags(parser: Any, table: str) -> Any:
     """Return the group for the subcommand's own flags."""
-    parser.add_argument("file", metavar="FILE", help="a table in any common format; - for stdin")
+    reading.add_file(parser)
     outputs.add_flags(parser, table, speeds=False)
     reading.add_flags(parser, weights=False)
     quantities.add_flags(parser, *_QUANTITIES)
@@ -54,12 +55,11 @@ def star_columns(found: Reading, columns: Mapping[str, NDArray[Any]]) -> dict[st
 
 
 def summary_of(result: Any, found: Reading, args: Namespace) -> dict[str, Any]:
-    catalog = quantities.catalog_record(found, args)
     return {
         "confidence_level": result.confidence_level,
         "assumptions": list(result.assumptions),
         "warnings": list(result.warnings),
-        "catalog": catalog,
+        "catalog": quantities.catalog_record(found, args),
     }
 
 

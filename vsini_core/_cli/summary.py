@@ -32,9 +32,8 @@ def _speed_lines(result: Result) -> list[str]:
     banded = result.pdf_band is not None
     rows = [("mean", result.mean(), result.mean_interval() if banded else None)]
     for name, level in (("median", 0.5), ("10th percentile", 0.1), ("90th percentile", 0.9)):
-        rows.append(
-            (name, result.quantile(level), result.quantile_interval(level) if banded else None)
-        )
+        interval = result.quantile_interval(level) if banded else None
+        rows.append((name, result.quantile(level), interval))
     rows.append(("std", result.std(), None))
 
     heading = "True rotation speed in km/s" + range_words(result.diagnostics)
@@ -61,10 +60,8 @@ def parameter_lines(result: Result) -> list[str]:
         f"Parameters of {result.settings['family']}, speeds in km/s, with {level:g}% intervals:"
     ]
     for name, (value, low, high) in result.parameters.items():
-        lines.append(
-            f"  {name:<16}{value:8.4g}  "
-            + ("(fixed)" if low == high else f"({low:.4g} to {high:.4g})")
-        )
+        interval = "fixed" if low == high else f"{low:.4g} to {high:.4g}"
+        lines.append(f"  {name:<16}{value:8.4g}  ({interval})")
     return lines
 
 
