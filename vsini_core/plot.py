@@ -90,13 +90,14 @@ def pdf(
         edges = histogram.bar_edges(stars, *drawing.visible_range(ax, result), drawing.is_log(ax))
         drawing.bars(ax, histogram.as_given(stars, edges), "")
     unit = drawing.per_axis_unit(ax, result)
+    density = unit * result.pdf
     shaded = Band(*(unit * side for side in result.pdf_band)) if band and result.pdf_band else None
     alone = not ax.lines
-    drawing.curve(ax, result, unit * result.pdf, shaded, label, style)
+    drawing.curve(ax, result, density, shaded, label, style)
     if alone:
         # A rise behind the limits must not flatten what the data show.
         known = result.velocity >= (result.diagnostics.get("constrained", (0,))[0] or 0)
-        if result.kde is None and (peak := np.max((unit * result.pdf)[known], initial=0)):
+        if result.kde is None and (peak := np.max(density[known], initial=0)):
             ax.set_ylim(0, min(ax.get_ylim()[1], 3.5 * peak))
         drawing.mark_unconstrained(ax, result)
     return ax
@@ -190,7 +191,7 @@ def projection(
         relative_to=relative_to,
     )
     stars = histogram.usable(columns.read(), result)
-    ax = drawing.axes(ax, drawing.with_unit(r"$v\,\sin i$ (km/s)", result), "")
+    ax = drawing.axes(ax, drawing.with_unit(drawing.VSINI, result), "")
     drawing.speed_axis(ax, result, speed_axis)
     unit = drawing.per_axis_unit(ax, result)
     start, end = drawing.visible_range(ax, result)

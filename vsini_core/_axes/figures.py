@@ -109,7 +109,7 @@ def equatorial_speeds(stars: Inclinations, *, ax: Any = None) -> Any:
     """
     rows = _drawn_rows(stars)
     drawn = stars._stars.take(rows)
-    ax = drawing.axes(ax, r"$2\pi R\,/\,P$ (km/s)", r"$v\,\sin i$ (km/s)")
+    ax = drawing.axes(ax, r"$2\pi R\,/\,P$ (km/s)", drawing.VSINI)
     if len(rows) <= 200:
         across = drawn.speeds * np.hypot(drawn.radius_errors, drawn.period_errors)
         up = np.where(drawn.sides == 0, drawn.errors, 0)
@@ -229,6 +229,7 @@ def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
     if not names:
         raise InputValueError("this fit has no free parameter, and so no profile")
     heights, drop = fit.profile["log_likelihood"], fit._drop
+    lowest_shown = -max(drop, 3) - 2
     nodes, level = [fit.profile[name] for name in names], f"{100 * fit.confidence_level:g}%"
     ax = drawing.axes(ax, _LABELS[names[0]], "Log likelihood, from its peak")
     if len(names) == 1:
@@ -245,12 +246,12 @@ def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
         (x, *across), (y, *up) = (fit.parameters[name] for name in names)
         ax.plot([*across, np.nan, x, x], [y, y, np.nan, *up], color="black", linewidth=1)
         ax.plot(x, y, "o-", color="black", linewidth=1, label=f"Best fit, {level} intervals")
-        shown = nodes[1][heights.max(axis=0) > -max(drop, 3) - 2]
+        shown = nodes[1][heights.max(axis=0) > lowest_shown]
         ax.set(
             ylabel=_LABELS[RADIUS_SCALE.name], ylim=(min(shown[0], up[0]), max(shown[-1], up[1]))
         )
         heights = heights.max(axis=1)
-    shown = np.append(nodes[0][heights > -max(drop, 3) - 2], fit.parameters[names[0]])
+    shown = np.append(nodes[0][heights > lowest_shown], fit.parameters[names[0]])
     _parameter_axis(ax, names[0], np.sort(shown))
     drawing.legend(ax)
     return ax
@@ -261,7 +262,10 @@ def _parameter_axis(ax: Any, name: str, shown: Floats) -> None:
     axis = next((axis for axis in CONCENTRATIONS.values() if axis.name == name), None)
     ticks = [tick for tick in _TICKS if shown[0] <= tick <= shown[-1]]
     if axis and name != "half_angle" and shown[-1] + 1 > 8 * (shown[0] + 1):
-        forward = lambda x: axis.to_coordinate(np.maximum(x, -0.999))  # noqa: E731
+
+        def forward(x: Floats) -> Floats:
+            return axis.to_coordinate(np.maximum(x, -0.999))
+
         ax.set_xscale("function", functions=(forward, axis.to_value))
         ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     if shown[-1] > shown[0]:

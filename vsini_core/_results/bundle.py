@@ -139,18 +139,12 @@ def table_of(entries: Sequence[Entry], names: list[str]) -> tuple[Any, dict[str,
     """The position of each row's sample, and the curves. NaN fills a curve that one lacks."""
     parts = [entry.curves() for entry in entries]
     lengths = [len(part.get("pdf", ())) for part in parts]
-    columns = {
-        name: np.concatenate(
-            [
-                [],
-                *(
-                    part.get(name, np.full(n, np.nan))
-                    for part, n in zip(parts, lengths, strict=True)
-                ),
-            ]
-        )
-        for name in names
-    }
+    columns = {}
+    for name in names:
+        pieces = [
+            part.get(name, np.full(n, np.nan)) for part, n in zip(parts, lengths, strict=True)
+        ]
+        columns[name] = np.concatenate([[], *pieces])
     return np.repeat(np.array([entry.sample for entry in entries], dtype=int), lengths), columns
 
 

@@ -18,6 +18,7 @@ from .records import label_text
 from .result import Band, Result
 
 SPEED = "Rotation speed (km/s)"
+VSINI = r"$v\,\sin i$ (km/s)"
 DENSITY = "Probability density (s/km)"
 
 _CURVE_TAG = "vsini-curve"
@@ -92,9 +93,9 @@ def _curve_count(ax: Any) -> int:
 
 def line(ax: Any, across: Any, up: Any, label: str | None, style: dict[str, Any]) -> Any:
     color, dashes = _STYLES[_curve_count(ax) % len(_STYLES)]
-    given = require("matplotlib.cbook", "a figure").normalize_kwargs(
-        style, require("matplotlib.lines", "a figure").Line2D
-    )
+    cbook = require("matplotlib.cbook", "a figure")
+    lines = require("matplotlib.lines", "a figure")
+    given = cbook.normalize_kwargs(style, lines.Line2D)
     settings = {"color": color, "linestyle": dashes, "gid": _CURVE_TAG, **given}
     return ax.plot(across, up, label=label and literal(label), **settings)[0]
 
@@ -103,7 +104,7 @@ def speed_axis(ax: Any, result: Result, asked: str) -> None:
     """Make the axis logarithmic for a long tail. Curves that are there already fix it."""
     checks.choice(asked, "speed_axis", SPEED_AXES)
     if asked == "auto":
-        if _curve_count(ax) or ax.get_xscale() == "log":
+        if _curve_count(ax) or is_log(ax):
             return
         asked = "log" if has_long_tail(result) else "linear"
     if asked == "log":
@@ -191,9 +192,11 @@ def mark_unconstrained(ax: Any, result: Result | Periods) -> None:
         low, high = result.diagnostics.get(name, (None, None))
         if high and name == "speed_range" and high <= 1.01 * end:
             end = high * (1.2 if is_log(ax) else 1.06)
-        spans = [(start, low)] * bool(low and low > start) + [(high, end)] * bool(
-            high and high < end
-        )
+        spans = []
+        if low and low > start:
+            spans.append((start, low))
+        if high and high < end:
+            spans.append((high, end))
         for k, span in enumerate(spans):
             style = {"facecolor": "none", "edgecolor": "0.75", "linewidth": 0, "zorder": 0}
             ax.axvspan(*span, hatch=hatch, label=None if k else label, **style)
@@ -214,13 +217,8 @@ def bars(ax: Any, histogram: Histogram, limits_label: str) -> None:
     if histogram.predicted is not None:
         errors = histogram.errors / widths
         ax.vlines(middles, both - errors, both + errors, color="0.45", linewidth=0.7)
-        line(
-            ax,
-            middles,
-            histogram.predicted / widths,
-            "Fit, as it would be observed",
-            {"marker": "."},
-        )
+        predicted = histogram.predicted / widths
+        line(ax, middles, predicted, "Fit, as it would be observed", {"marker": "."})
         ax.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.2 * ax.dataLim.y1))
         legend(ax)
 

@@ -36,15 +36,11 @@ def usable(stars: Stars, result: Result) -> Stars:
     """The stars that were fitted, in the result's unit."""
     kept = np.isfinite(stars.relative()) & (stars.weights_or_ones() > 0)
     selection = result.settings.get("selection")
+    admitted = admitted_range(selection) if isinstance(selection, tuple) else None
     in_km_per_s = result.unit or stars.relative_to is not None
-    if (
-        in_km_per_s
-        and (admitted := admitted_range(selection if isinstance(selection, tuple) else None))
-        is not None
-    ):
-        kept &= (admitted[0] * (1 - 1e-6) <= stars.values) & (
-            stars.values <= admitted[1] * (1 + 1e-6)
-        )
+    if admitted and in_km_per_s:
+        low, high = admitted
+        kept &= (low * (1 - 1e-6) <= stars.values) & (stars.values <= high * (1 + 1e-6))
     if not kept.any():
         raise InputValueError("vsini has no value to draw")
     return stars._replace(values=stars.relative()).take(kept)

@@ -25,18 +25,16 @@ def model_of(result: Result) -> FittedModel:
 def fine_edges(result: Result, cells: int) -> Floats:
     """Cells that hold the whole population, and are finest near zero."""
     known = model_of(result).edges
-    return (known[-1] if known else len(result.pdf) * result.step) * np.linspace(
-        0, 1, cells + 1
-    ) ** 2
+    end = known[-1] if known else len(result.pdf) * result.step
+    return end * np.linspace(0, 1, cells + 1) ** 2
 
 
 def masses_on(result: Result, edges: Floats) -> Floats:
     """Also outside the range of a selection, where the fit has them."""
     model = model_of(result)
     if model.edges:
-        return np.maximum(
-            np.diff(integral(np.array(model.edges), np.array(model.masses), edges)), 0
-        )
+        below = integral(np.array(model.edges), np.array(model.masses), edges)
+        return np.maximum(np.diff(below), 0)
     return np.maximum(-np.diff(result.fraction_above(edges)), 0)
 
 

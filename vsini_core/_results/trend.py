@@ -15,7 +15,7 @@ from .._util.arrays import as_floats
 from .._util.errors import InputValueError
 from .._util.types import Floats
 from .._util.units import unit_factor, unit_of
-from .result import Band, Result
+from .result import Band, Result, plain
 
 MAX_POINTS = 100_000
 
@@ -146,16 +146,13 @@ class Trend:
         distinct, which = np.unique(values, return_inverse=True)
         if len(distinct) > MAX_POINTS:
             raise InputValueError(f"x has {len(distinct)} values, above the limit of {MAX_POINTS}")
-        found = np.array([summary(self.at(each)) for each in distinct.tolist()])[
-            which.reshape(values.shape)
-        ]
-        return found if found.ndim else float(found)
+        found = np.array([summary(self.at(each)) for each in distinct.tolist()])
+        return plain(found[which.reshape(values.shape)])
 
     def _band(self, x: ArrayLike | None, summary: Callable[[Result], Band]) -> Band:
-        ends = np.reshape(
-            self._curve(x, summary), (*np.shape(self.covariate if x is None else x), 2)
-        )
-        return Band(*(side if side.ndim else float(side) for side in np.moveaxis(ends, -1, 0)))
+        shape = np.shape(self.covariate if x is None else x)
+        ends = np.reshape(self._curve(x, summary), (*shape, 2))
+        return Band(plain(ends[..., 0]), plain(ends[..., 1]))
 
 
 def _between(left: Result, right: Result, share: float, x: float) -> Result:
@@ -164,10 +161,8 @@ def _between(left: Result, right: Result, share: float, x: float) -> Result:
 
     def mixed(first: Any, second: Any, power: int = 0) -> Any:
         """For a quantity that goes as this power of the grid's step."""
-        first, second = (
-            np.multiply(first, (step / left.step) ** power),
-            np.multiply(second, (step / right.step) ** power),
-        )
+        first = np.multiply(first, (step / left.step) ** power)
+        second = np.multiply(second, (step / right.step) ** power)
         return (1 - share) * first + share * second
 
     def band(first: Band | None, second: Band | None, power: int) -> Band | None:

@@ -10,7 +10,6 @@ from .._sample.columns import StarColumns
 from .._util import checks
 from .._util.types import Floats
 from . import drawing, histogram
-from .result import Band
 from .trend import Trend
 
 _LEVELS = (0.1, 0.5, 0.9)
@@ -54,9 +53,7 @@ def trend(result: Trend, *, ax: Any = None, speed_axis: str = "auto") -> Any:
         drawn = _percentile(ax, result.covariate, result.quantile(level), level)
         if result.settings["n_resamples"]:
             named = result.settings if level == _LEVELS[-1] else None
-            drawing.shade(
-                ax, result.covariate, Band(*result.quantile_interval(level)), drawn, named
-            )
+            drawing.shade(ax, result.covariate, result.quantile_interval(level), drawn, named)
     hidden_below, hidden_above = result.diagnostics["constrained"]
     hatching = {"facecolor": "none", "edgecolor": "0.6", "linewidth": 0, "hatch": "\\\\"}
     spans = [(edges[0], hidden_below or 0), (hidden_above or math.inf, edges[-1])]
@@ -103,7 +100,7 @@ def trend_projection(
     >>> len(vc.plot.trend_projection(vc.deconvolve_along(vsini, mass), vsini, mass).lines)
     3
     """
-    ax, edges = _frame(result, ax, r"$v\,\sin i$ (km/s)", speed_axis)
+    ax, edges = _frame(result, ax, drawing.VSINI, speed_axis)
     limits = {"upper_limits": upper_limits, "lower_limits": lower_limits}
     stars = StarColumns(vsini, covariate=covariate, **limits).read()
     stars = histogram.usable(stars, result._nodes[0])
