@@ -108,10 +108,8 @@ class _Experiment(NamedTuple):
             if isinstance(result, Failure):
                 totals.failures.append(result.reason)
                 continue
-            pdf, *band = (
-                np.interp(self.velocity, result.velocity, curve, right=0)
-                for curve in (result.raw_pdf if self.raw else result.pdf, *(result.pdf_band or ()))
-            )
+            curves = (result.raw_pdf if self.raw else result.pdf, *(result.pdf_band or ()))
+            pdf, *band = (np.interp(self.velocity, result.velocity, y, right=0) for y in curves)
             totals.sums[0] += pdf
             totals.sums[1] += (pdf - self.truth) ** 2
             if band:
@@ -238,7 +236,10 @@ def _true_pdf(survey: Survey, velocity: Floats) -> Floats:
         speeds = start + (end - start) * np.arange(0.5, 4000) / 4000
         return float(survey.distribution.pdf(speeds).mean()) * (end - start)
 
-    inside = mass(low, high) if high < np.inf else 1 - mass(0, low) if low else 1
+    if high < np.inf:
+        inside = mass(low, high)
+    else:
+        inside = 1 - mass(0, low) if low else 1 - mass(0, low) if low else 1
     return pdf * ((low <= velocity) & (velocity <= high)) / max(inside, 1e-300)
 
 

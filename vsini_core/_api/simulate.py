@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._forward.axis_laws import (
-    InclinationLaw,
-)
+from .._forward.axis_laws import InclinationLaw
 from .._forward.selection import SelectionOption
 from .._util.types import Flags, Floats
 from .survey import Survey

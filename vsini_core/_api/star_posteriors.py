@@ -109,7 +109,8 @@ def star_posteriors(
     """
     if not isinstance(result, Result | Trend):
         raise InputTypeError(f"result must be a Result or a Trend, not {type(result).__name__}")
-    needed = {"covariate": isinstance(result, Trend), "relative_to": not getattr(result, "unit", 1)}
+    is_ratio = isinstance(result, Result) and not result.unit
+    needed = {"covariate": isinstance(result, Trend), "relative_to": is_ratio}
     keys = {"covariate": covariate, "relative_to": relative_to}
     for name, given in keys.items():
         if needed[name] != (given is not None):
@@ -221,12 +222,9 @@ def _quantiles(result: Result, reports: Reports, edges: Floats, levels: Floats) 
         part = Reports._make(column[start : start + _ROWS_AT_ONCE] for column in reports)
         rows = part.probabilities(t_edges)
         rows /= rows.max(axis=1, keepdims=True)
-        found.append(
-            [
-                *_row_quantiles(rows @ with_speed, edges, levels),
-                *_row_quantiles(rows @ with_angle, angles, levels),
-            ]
-        )
+        of_speed = _row_quantiles(rows @ with_speed, edges, levels)
+        of_angle = _row_quantiles(rows @ with_angle, angles, levels)
+        found.append(of_speed + of_angle)
     return np.concatenate(found, axis=1)
 
 

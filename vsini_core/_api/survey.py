@@ -100,9 +100,8 @@ class Survey:
         self.error_law = checks.choice(error_law, "error_law", _ERROR_LAWS)
         self.errors = None
         if errors is not None:
-            self.errors = as_column(
-                errors, "errors", size=self.n, speed=error_law != "fractional"
-            ).read()
+            is_speed = error_law != "fractional"
+            self.errors = as_column(errors, "errors", size=self.n, speed=is_speed).read()
             if not ((self.errors >= 0) & (self.errors < 1e30)).all():
                 raise InputValueError("errors must be finite and not negative")
         self.floor = -np.inf if floor is None else checks.number(floor, "floor", "km/s")
@@ -119,9 +118,9 @@ class Survey:
         (waiting,) = np.nonzero(~self._enters(stars.vsini, rng))
         tried = size
         while len(waiting):
-            if tried > max(size, 20) / _LEAST_ADMITTED or (
-                tried > 1e4 and size - len(waiting) < _LEAST_ADMITTED * tried / 2
-            ):
+            exhausted = tried > max(size, 20) / _LEAST_ADMITTED
+            hopeless = tried > 1e4 and size - len(waiting) < _LEAST_ADMITTED * tried / 2
+            if exhausted or hopeless:
                 raise InputValueError(
                     f"the selection admits under {_LEAST_ADMITTED:.1%} of the stars"
                 )

@@ -87,11 +87,9 @@ def cut_warnings(stars: Rotators) -> list[str]:
     if values.size < _FEW or (stars.sides == UPPER).any() or ends.find_floor(values):
         return []
     start = ends.abrupt_start(values)
-    return (
-        [
-            f"the sample begins abruptly at {start:g} km/s. If slower stars were left out, that "
-            f"passes for alignment; then give selection=({start:g}, None)"
-        ]
-        if start
-        else []
-    )
+    if not start:
+        return []
+    return [
+        f"the sample begins abruptly at {start:g} km/s. If slower stars were left out, that "
+        f"passes for alignment; then give selection=({start:g}, None)"
+    ]

@@ -33,6 +33,10 @@ class Setup(NamedTuple):
     selection: SelectionOption
     level: float
 
+    @property
+    def drop(self) -> float:
+        return self.family.drop(self.level)
+
 
 class Peak(NamedTuple):
     surface: Surface
@@ -60,16 +64,17 @@ def fit(members: Members, setup: Setup) -> AxisFit:
     pvalue = rival.surface.family.isotropy_pvalue(rival.height() - isotropic.height())
 
     fixed = {**setup.family.fixed, RADIUS_SCALE.name: typical}
-    parameters = best.surface.parameters(setup.family.drop(setup.level))
+    parameters = best.surface.parameters(setup.drop)
     if setup.scale is None:
         parameters[RADIUS_SCALE.name] = _widened(parameters[RADIUS_SCALE.name], members.stars)
-    parameters |= {name: Parameter(*[x] * 3) for name, x in fixed.items() if name not in parameters}
+    parameters |= {name: Parameter(x, x, x) for name, x in fixed.items() if name not in parameters}
     chances = np.full(len(members.rows), np.nan)
     chances[members.rows] = best.outlier_chances
     share = float(best.outlier_chances.mean())
 
     messages = caveats.measurement_warnings(members.stars)
-    messages += caveats.cut_warnings(members.stars) if setup.selection is None else []
+    if setup.selection is None:
+        messages += caveats.cut_warnings(members.stars)
     messages += _doubts(setup, parameters, share, pvalue)
     if setup.scale is not None and pvalue < 0.05:
         messages += _scale_as_rival(equation, setup, rival)
@@ -89,15 +94,13 @@ def fit(members: Members, setup: Setup) -> AxisFit:
         confidence_level=setup.level,
         assumptions=(*_assumptions(setup), *members.assumptions),
         warnings=tuple(messages),
-        _drop=setup.family.drop(setup.level),
+        _drop=setup.drop,
         _prediction=Prediction(*observed_ratios(members.stars), *predicted),
     )
 
 
 def _peak(equation: Equation, setup: Setup) -> Peak:
-    surface = explore(
-        equation, setup.family, setup.scale, setup.least, setup.family.drop(setup.level)
-    )
+    surface = explore(equation, setup.family, setup.scale, setup.least, setup.drop)
     coordinates, scale = surface.best()
     law = setup.family.law(coordinates)
     sines = SineLaw(law, setup.least)
@@ -112,10 +115,8 @@ def _widened(scale: Parameter, stars: Rotators) -> Parameter:
     and periods are distributed, and on whether their errors are shares of true or measured values.
     """
     factor = 1 + float(np.median(stars.radius_errors**2 + stars.period_errors**2))
-    low, high = (
-        max(scale.low / factor, RADIUS_SCALE.low),
-        min(scale.high * factor, RADIUS_SCALE.high),
-    )
+    low = max(scale.low / factor, RADIUS_SCALE.low)
+    high = min(scale.high * factor, RADIUS_SCALE.high)
     return Parameter(scale.value, low, high)
 
 

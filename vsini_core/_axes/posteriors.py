@@ -25,10 +25,8 @@ def quantiles(
     """The quantiles of i in degrees (stars, levels), and each star's log evidence."""
     angles, below = table_of(law)
     versines = versine(angles)
-    found, log_evidence = (
-        np.empty((len(stars.values), len(levels))),
-        np.empty(len(stars.values)),
-    )
+    found = np.empty((len(stars.values), len(levels)))
+    log_evidence = np.empty(len(stars.values))
 
     def integrate(start: int) -> None:
         part = slice(start, start + _STARS_AT_ONCE)

@@ -104,18 +104,18 @@ def with_relative_errors(
     if given is None:
         raise InputTypeError(f"{name} must be a number or an array, not None")
     values = np.where(present, as_column(given, name, size=len(present), unit=unit).read(), np.nan)
-    for entry in values[(values < 1e-8) | (values > 1e8)][:1]:
+    if len(refused := values[(values < 1e-8) | (values > 1e8)]):
         raise InputValueError(
-            f"{name} must be positive, from 1e-8 to 1e8 {unit}, but one is {entry:g}; "
+            f"{name} must be positive, from 1e-8 to 1e8 {unit}, but one is {refused[0]:g}; "
             "use NaN for a missing one"
         )
     if errors is None:
         return values, np.zeros(len(values))
     errors = as_column(errors, f"{name}_errors", size=len(present), unit=unit).read()
     errors = np.where(np.isnan(values), np.nan, errors)
-    for entry in errors[(errors < 0) | (errors > 1e8)][:1]:
+    if len(refused := errors[(errors < 0) | (errors > 1e8)]):
         raise InputValueError(
-            f"{name}_errors must be 0 to 1e8 {unit}, but one is {entry:g}; "
+            f"{name}_errors must be 0 to 1e8 {unit}, but one is {refused[0]:g}; "
             "use NaN for a missing one"
         )
     return values, errors / values

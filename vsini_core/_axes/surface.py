@@ -67,10 +67,9 @@ class Surface(NamedTuple):
             shown = self.log_scales[heights > -2 * _MARGIN]
             logs = np.linspace(shown.min(), shown.max(), _FINE_NODES[2])
             found[RADIUS_SCALE.name] = np.exp(logs)
+            floored = np.maximum(heights, -1e6)
             rows = [
-                np.interp(
-                    logs, self.log_scales[index], np.maximum(heights[index], -1e6), -1e6, -1e6
-                )
+                np.interp(logs, self.log_scales[index], floored[index], left=-1e6, right=-1e6)
                 for index in np.ndindex(heights.shape[:-1])
             ]
             heights = np.reshape(rows, (*heights.shape[:-1], -1))
