@@ -262,3 +262,12 @@ def test_the_covariate_keeps_its_unit(trend):
     assert fit.mean(1500 * units.Myr) == fit.at(1500 * units.Myr).mean() == fit.mean(1.5)
     with pytest.raises(ValueError, match="had none"):
         trend.at(1.5 * units.Gyr)
+
+
+def test_the_figure_draws_stars_in_the_unit_of_the_fit():
+    units = pytest.importorskip("astropy.units")
+    ax = pytest.importorskip("matplotlib.figure").Figure().subplots()
+    vsini, x = simulated(100)
+    fit = along(vsini, x * units.Gyr, n_resamples=0)
+    vc.plot.trend_projection(fit, vsini, 1000 * x * units.Myr, ax=ax)
+    np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 0], x)

@@ -103,6 +103,8 @@ def trend_projection(
     ax, edges = _frame(result, ax, drawing.VSINI, speed_axis)
     limits = {"upper_limits": upper_limits, "lower_limits": lower_limits}
     stars = StarColumns(vsini, covariate=covariate, **limits).read()
+    if stars.covariate is not None and result.settings.get("along_unit") is not None:
+        stars = stars._replace(covariate=stars.covariate * result._factor(covariate, "covariate"))
     stars = histogram.usable(stars, result._nodes[0])
     stars = stars.take(slice(None, None, math.ceil(len(stars.values) / _MOST_POINTS)))
     upper, lower = stars.limit_flags()
