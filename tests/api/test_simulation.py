@@ -110,3 +110,19 @@ def test_permutation_test_has_power():
 def test_monte_carlo_passes_on_the_warnings_of_its_fits():
     with pytest.warns(vc.VsiniWarning, match="5 of 5 replications warn.*no interior minimum"):
         vc.monte_carlo(MAXWELL, 300, replications=5, regularization="gcv", n_resamples=0, rng=0)
+
+
+@pytest.mark.parametrize(
+    ("rng", "kind"), [(-1, ValueError), ("seven", TypeError), (0.5, TypeError)]
+)
+def test_a_bad_rng_is_refused_by_name(rng, kind):
+    result = vc.deconvolve(plain.rayleigh_sample(200), n_resamples=0)
+    for draw in (
+        lambda: vc.simulate(result, 5, rng=rng),
+        lambda: result.sample(5, rng=rng),
+        lambda: vc.Isotropic().sample(5, rng=rng),
+        lambda: vc.deconvolve(range(50), rng=rng),
+    ):
+        with pytest.raises(vc.VsiniError, match="rng must be") as caught:
+            draw()
+        assert isinstance(caught.value, kind)

@@ -185,10 +185,7 @@ def _fit_samples(plan: Plan, samples: list[Sample]) -> list[Result | Failure]:
             estimates = method.estimate_all(settings, samples, options)
             return list(map(plan.result, samples, estimates))
 
-    def fit(sample: Sample) -> Result:
-        return plan.result(sample, method.estimate(settings, sample, options))
-
-    return [attempt(fit, sample) for sample in samples]
+    return [attempt(plan.fit_sample, sample) for sample in samples]
 
 
 def attempt(step: Callable[[_Given], _Made], given: _Given) -> _Made | Failure:

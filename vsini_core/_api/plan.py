@@ -38,7 +38,9 @@ class Plan:
         return Sample(columns, self.options.nan_policy, admitted_range(self.options.selection))
 
     def fit(self, columns: StarColumns) -> Result:
-        sample = self.sample(columns)
+        return self.fit_sample(self.sample(columns))
+
+    def fit_sample(self, sample: Sample) -> Result:
         return self.result(sample, self.method.estimate(self.settings, sample, self.options))
 
     def result(self, sample: Sample, estimate: Estimate) -> Result:

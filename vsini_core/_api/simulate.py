@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._forward.axis_laws import InclinationLaw
 from .._forward.selection import SelectionOption
+from .._util import checks
 from .._util.types import Flags, Floats
 from .survey import Survey
 
@@ -106,7 +107,7 @@ def simulate(
         ceiling=ceiling,
         selection=selection,
     )
-    (vsini,), (quoted,), (speeds,), (sines,) = survey.observe(np.random.default_rng(rng), 1)
+    (vsini,), (quoted,), (speeds,), (sines,) = survey.observe(checks.generator(rng), 1)
     stars = Simulation(vsini, speeds, np.degrees(np.arcsin(sines)))
     stars.errors = None if errors is None else quoted
     stars.upper_limits, stars.lower_limits = survey.limits(vsini)

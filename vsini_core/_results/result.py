@@ -248,7 +248,7 @@ class Result(Frozen):
         numpy.ndarray
             Speeds in km/s.
         """
-        levels = np.random.default_rng(rng).random(checks.integer(n, "n", 0, MAX_DRAWS))
+        levels = checks.generator(rng).random(checks.integer(n, "n", 0, MAX_DRAWS))
         return invert_cdf(*self._cdf_at_edges(), levels)
 
     def to_scipy(self) -> Any:

@@ -82,11 +82,15 @@ def seed_from(rng: Any) -> int:
     """An integer that, given as `rng`, repeats the run."""
     if isinstance(rng, numbers.Integral):
         return integer(rng, "rng", 0, 2**128 - 1)
+    return int(generator(rng).integers(2**53))  # Exact in JSON.
+
+
+def generator(rng: Any) -> "np.random.Generator":
     try:
-        generator = np.random.default_rng(rng)
+        return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
-        raise InputTypeError(f"rng must be None, an integer or a Generator, not {rng!r}") from error
-    return int(generator.integers(2**53))  # Exact in JSON.
+        refusal = InputTypeError if isinstance(error, TypeError) else InputValueError
+        raise refusal(f"rng must be None, a seed from 0 up or a Generator, not {rng!r}") from error
 
 
 def replace_fields(frozen: object, **values: object) -> None:

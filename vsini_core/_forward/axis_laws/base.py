@@ -62,7 +62,7 @@ class InclinationLaw:
         numpy.ndarray
             Inclinations in degrees.
         """
-        levels = np.random.default_rng(rng).random(checks.integer(n, "n", 0, MAX_DRAWS))
+        levels = checks.generator(rng).random(checks.integer(n, "n", 0, MAX_DRAWS))
         return np.degrees(np.arcsin(sine_quantile(self, levels)))
 
     def moment(self, order: float) -> float:
