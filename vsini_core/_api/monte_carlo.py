@@ -236,10 +236,7 @@ def _true_pdf(survey: Survey, velocity: Floats) -> Floats:
         speeds = start + (end - start) * np.arange(0.5, 4000) / 4000
         return float(survey.distribution.pdf(speeds).mean()) * (end - start)
 
-    if high < np.inf:
-        inside = mass(low, high)
-    else:
-        inside = 1 - mass(0, low) if low else 1 - mass(0, low) if low else 1
+    inside = mass(low, high) if high < np.inf else 1 - mass(0, low) if low else 1
     return pdf * ((low <= velocity) & (velocity <= high)) / max(inside, 1e-300)
 
 
