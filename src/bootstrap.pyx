@@ -229,7 +229,7 @@ cdef class Resampler:
                     count, width, nodes + 1, &rows[0, 0], nodes + 1, change, width, curves, width
                 )
                 if summed:
-                    tails.offer_masses(curves, curves, &middles[0], width)
+                    tails.offer_masses(curves, &middles[0], width)
                 else:
                     for j in range(count):
                         tails.offer_row(j, curves + j * width, width)

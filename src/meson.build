@@ -58,7 +58,7 @@ kernels = [
   'lucy',
   'newton',
   'pooling',
-  'posterior_draws',
+  'posterior_bands',
   'quadrature',
   'reports',
   'simd',

@@ -123,19 +123,19 @@ cdef class Tails:
         self.offer(2 * row + 1, values, n, -1)
 
     cdef void offer_masses(
-        self, const float *shown, const float *summed, const double *middles, int width
+        self, const float *masses, const double *middles, int width
     ) noexcept nogil:
-        """Take the rows of `shown`, then the CDF of `summed` at each cell's middle and its mean."""
+        """Take the rows of `masses`, then their CDF at each cell's middle and their mean."""
         cdef Py_ssize_t cells = self.count.shape[0] // 4, j
         cdef float *cdf = &self.sums[0]
         cdef float *mean = cdf + width
         memset(cdf, 0, 2 * width * sizeof(float))
         for j in range(cells):
-            self.offer_row(j, shown + j * width, width)
-            loops().add_scaled(cdf, summed + j * width, width, 0.5)
+            self.offer_row(j, masses + j * width, width)
+            loops().add_scaled(cdf, masses + j * width, width, 0.5)
             self.offer_row(cells + j, cdf, width)
-            loops().add_scaled(cdf, summed + j * width, width, 0.5)
-            loops().add_scaled(mean, summed + j * width, width, middles[j])
+            loops().add_scaled(cdf, masses + j * width, width, 0.5)
+            loops().add_scaled(mean, masses + j * width, width, middles[j])
         self.offer_row(2 * cells, mean, width)
 
     def add_masses(
@@ -148,7 +148,7 @@ cdef class Tails:
         require(masses.shape[1] <= self.widest, "a panel no wider than these tails")
         require(middles.shape[0] == masses.shape[0], "the middle of each cell")
         with nogil:
-            self.offer_masses(&masses[0, 0], &masses[0, 0], &middles[0], masses.shape[1])
+            self.offer_masses(&masses[0, 0], &middles[0], masses.shape[1])
 
     def absorb(self, Tails other):
         """Take what another worker has collected."""

@@ -100,18 +100,6 @@ static void add_scaled(float *restrict out, const float *restrict x, int n, floa
         out[j] += scale * x[j];
 }
 
-static void shift_mass(float mass, float *restrict d, float *restrict linear,
-                       float *restrict totals, int n)
-{
-    for (int j = 0; j < n; j++) {
-        float root = 1 + d[j] / 4;
-        root = root > 0 ? root : 0;
-        linear[j] = mass * (1 + d[j]);
-        d[j] = mass * (root * root) * (root * root);
-        totals[j] += d[j];
-    }
-}
-
 static void scale_each(float *restrict x, const float *restrict factors, int n)
 {
     for (int j = 0; j < n; j++)
@@ -252,7 +240,6 @@ const Loops JOIN(loops_, VARIANT) = {
     .multiply_double = multiply_double,
     .weighted_gram = weighted_gram,
     .add_scaled = add_scaled,
-    .shift_mass = shift_mass,
     .scale_each = scale_each,
     .add_to_nodes = add_to_nodes,
     .add_gaussian = add_gaussian,

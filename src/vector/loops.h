@@ -27,9 +27,6 @@ typedef struct {
                           double *out);
     /* out[j] += scale x[j] */
     void (*add_scaled)(float *out, const float *x, int n, float scale);
-    /* From changes d of log mass: linear = mass (1 + d), and d becomes mass max(1 + d / 4, 0)^4,
-     * which is added to totals. */
-    void (*shift_mass)(float mass, float *d, float *linear, float *totals, int n);
     /* x[j] *= factors[j] */
     void (*scale_each)(float *x, const float *factors, int n);
     /* nodes (NODES_PER_ATOM x width) += shares^T (atoms x NODES_PER_ATOM) draws (atoms x width) */

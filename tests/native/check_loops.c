@@ -81,17 +81,14 @@ static void additions(int n)
         CHECK(fabs(curve[j] - 1 - 3 * exp(-pow(j * 14.0 / n - 7, 2) / 2)) < 1e-11);
 }
 
-static void masses(int n)
+static void scaling(int n)
 {
-    static float given[MOST], d[MOST], linear[MOST], totals[MOST];
+    static float factors[MOST], x[MOST];
     for (int j = 0; j < n; j++)
-        d[j] = given[j] = 2 * below(7) - 8, totals[j] = 1;
-    loops->shift_mass(3, d, linear, totals, n);
-    loops->scale_each(linear, given, n);
-    for (int j = 0; j < n; j++) {
-        CHECK(d[j] == 3 * pow(fmax(1 + given[j] / 4, 0), 4) && totals[j] == 1 + d[j]);
-        CHECK(linear[j] == 3 * (1 + given[j]) * given[j]);
-    }
+        factors[j] = 2 * below(7) - 8, x[j] = j;
+    loops->scale_each(x, factors, n);
+    for (int j = 0; j < n; j++)
+        CHECK(x[j] == j * factors[j]);
 }
 
 static void draws(int n)

@@ -89,13 +89,15 @@ def deconvolve(
         How "tikhonov" and "tsvd" choose lambda, or its value. It matters far less than the
         bandwidth.
     n_resamples : int
-        Bootstrap replicates or posterior draws, at most a million. 0 gives no bands.
+        Bootstrap replicates, at most a million. 0 gives no bands. The likelihood and the formulae
+        need none, so any other number gives them the same bands.
     confidence_level : float
         The level of the bands and intervals.
     rng : int or numpy.random.Generator, optional
-        The source of randomness for the bands. The estimate does not depend on it.
+        The source of randomness for the bootstrap and for `Result.peaks`. The estimate does not
+        depend on it.
     workers : int
-        Threads for the bands; -1 uses every core. The result does not depend on it.
+        Threads for the bootstrap; -1 uses every core. The result does not depend on it.
     nan_policy : {"omit", "raise"}
         What to do with NaN and masked values and weights.
 

@@ -32,12 +32,14 @@ class Plan:
         self.settings._check(self.options)
         self._named = Option("method", self.method.name)
         self._record = self._recorded_options()
-        self._warnings = [*self._unused_options(), *_too_few_resamples(self.options)]
+        self._warnings = self._unused_options()
+        if self.method.is_bootstrapped:
+            self._warnings += _too_few_resamples(self.options)
 
     def seconds(self, stars: int) -> float:
         """The rough cost of a fit, to size tasks by."""
-        resampling = _SECONDS_PER_RESAMPLE * self.options.n_resamples
-        return self.method.seconds + _SECONDS_PER_STAR * stars + resampling
+        resamples = self.options.n_resamples if self.method.is_bootstrapped else 0
+        return self.method.seconds + _SECONDS_PER_STAR * stars + _SECONDS_PER_RESAMPLE * resamples
 
     def sample(self, columns: StarColumns) -> Sample:
         return Sample(columns, self.options.nan_policy, admitted_range(self.options.selection))

@@ -45,7 +45,7 @@ class Estimate(NamedTuple):
     covariance: Floats | None = None
     # The estimate is the distribution of v within this range.
     speed_range: tuple[float, float] = (0.0, math.inf)
-    mixture: LaplaceMixture | None = None  # The posterior, if the bands are drawn from one.
+    mixture: LaplaceMixture | None = None  # The posterior, if the bands come from one.
 
 
 class Method(NamedTuple):
@@ -60,5 +60,6 @@ class Method(NamedTuple):
     regularization_name: str | None = None
     # The rough cost of a small fit without bands, to size parallel tasks by.
     seconds: float = 3e-4
+    is_bootstrapped: bool = True  # Otherwise any `n_resamples` but zero gives the same bands.
     # What `estimate` gives for each of several samples, where a batch takes less work.
     estimate_all: Callable[[Any, Sequence[Sample], Options], list[Estimate]] | None = None

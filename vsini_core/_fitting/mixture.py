@@ -1,10 +1,12 @@
 """The posterior of a fitted density, in a form that a result can keep and draw from later."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._native import posterior_bands
 from .._util.types import Floats, Singles
 
 
@@ -12,7 +14,7 @@ class LaplaceMixture(NamedTuple):
     """Fits on the same cells of v, each with a Gaussian posterior of its log masses."""
 
     edges: Floats
-    shares: Floats  # (fits,): of the draws.
+    shares: Floats  # (fits,)
     modes: Floats  # (fits, cells): the masses.
     factors: Singles  # (fits, cells, coefficients): F F^T is the covariance of log mass.
     blur: float = 0.0  # The width next to an end in which no shape can be seen.
@@ -29,8 +31,29 @@ class LaplaceMixture(NamedTuple):
         factors = np.subtract(factors, centres[:, None], order="C")
         return self._replace(edges=edges, modes=modes, factors=factors)
 
+    def likeliest(self, least_share: float) -> "LaplaceMixture":
+        """Without the fits that have a smaller share of the whole."""
+        shares = self.shares / self.shares.sum()
+        kept = shares >= min(least_share, shares.max())
+        shares = shares[kept] / shares[kept].sum()
+        return self._replace(shares=shares, modes=self.modes[kept], factors=self.factors[kept])
+
+    def percentiles(self, tail: float) -> Floats:
+        """The lower and upper bounds (rows) of each mass, the CDF at each middle, and the mean."""
+        middles = (self.edges[1:] + self.edges[:-1]) / 2
+        centres, deviations = posterior_bands.gaussians(self.modes, self.factors, middles)
+        score = NormalDist().inv_cdf(tail)
+        bounds = np.empty((2, len(centres)))
+        for side, sign in enumerate((1, -1)):  # The upper bound of x is the lower one of -x.
+            bounds[side] = sign * posterior_bands.lower_percentiles(
+                self.shares, sign * centres, deviations, level=tail, score=score
+            )
+        roots = bounds[:, : len(middles)]
+        bounds[:, : len(middles)] = np.maximum(roots, 0) ** 4
+        return bounds
+
     def draw(self, count: int, seed: int) -> Floats:
-        """The masses (columns) of each draw (row), with the skew of `posterior_draws.pyx`."""
+        """The masses (columns) of each draw (row), with the skew of `posterior_bands.pyx`."""
         rng = np.random.default_rng(seed)
         ends = np.rint(count * self.shares.cumsum() / self.shares.sum()).astype(int)
         normals = np.split(rng.standard_normal((count, self.factors.shape[2])), ends[:-1])

@@ -101,8 +101,3 @@ def poisson_tables() -> Singles:
     singles = np.array(tables, dtype=np.float32)
     singles.flags.writeable = False
     return singles
-
-
-def normal_table() -> Singles:
-    """The last Poisson table is normal, but for a skewness of 0.008."""
-    return poisson_tables()[-1]

@@ -1,18 +1,15 @@
-"""Bands from draws of the posterior.
+"""Bands from the percentiles of the posterior.
 
-The draws are made on the model's cells. Their percentiles are taken as shifts from the estimate,
-which interpolate well onto the result's finer grid.
+They are found on the model's cells, and taken as shifts from the estimate, which interpolate well
+onto the result's finer grid.
 """
 
 import numpy as np
 
 from .._fitting.mixture import LaplaceMixture, masses_within
 from .._fitting.options import Options
-from .._fitting.percentiles import normal_table, percentiles, stream_key
 from .._forward.grid import Grid
-from .._native import posterior_draws
 from .._native.log_splines import integral
-from .._native.tails import Tails
 from .._util.types import Floats
 from .averaging import ModelAverage
 from .splines import STEEP_EDGE
@@ -20,10 +17,11 @@ from .splines import STEEP_EDGE
 _TILT, _MAX_EXTRA_TILT = 0.3, 0.5  # Powers of the roughness, set for 95% coverage in simulations.
 _STEEP_EDGE_WEIGHT = 0.2  # Chosen on simulated samples.
 _LEAST_KEPT_SHARE = 0.01  # Each fit that a result keeps takes about 12 KiB.
+_NEGLIGIBLE = 0.01  # Of a band's tail. A fit with a smaller share cannot move the band.
 
 
 def band_shares(average: ModelAverage, relative_blur: float) -> Floats:
-    """The share of the draws that each fit makes.
+    """The share of each fit in the posterior that gives the bands.
 
     A fit's own posterior leaves out the bias of its smoothing. So the bands undersmooth: each fit
     passes its share to the next rougher one, and the shares tilt towards rough fits, the more so
@@ -48,8 +46,8 @@ def mixture_for_peaks(draws: ModelAverage, edges: Floats, blur: float) -> Laplac
     shares = draws.shares
     if draws.models is not None:
         shares = shares * np.where(draws.models == STEEP_EDGE, _STEEP_EDGE_WEIGHT, 1)
-    kept = shares >= min(_LEAST_KEPT_SHARE * shares.sum(), shares.max())
-    return LaplaceMixture(edges, shares[kept], draws.modes[kept], draws.factors[kept], blur)
+    mixture = LaplaceMixture(edges, shares, draws.modes, draws.factors, blur)
+    return mixture.likeliest(_LEAST_KEPT_SHARE)
 
 
 def posterior_shifts(
@@ -64,32 +62,17 @@ def posterior_shifts(
 ) -> Floats:
     """Percentiles of the posterior less the estimate, in the layout of `Estimate.bounds`.
 
-    The result is the distribution of v from `start` to `end`, so each draw is normalized there.
+    The result is the distribution of v from `start` to `end`, so each fit is normalized there.
     """
-    mixture = LaplaceMixture(edges, fit.shares, fit.modes, fit.factors).within(start, end)
+    tail = (1 - options.confidence_level) / 2
+    mixture = LaplaceMixture(edges, fit.shares, fit.modes, fit.factors)
+    mixture = mixture.likeliest(_NEGLIGIBLE * tail).within(start, end)
     if start > 0 or end < edges[-1]:
         edges, masses, _ = masses_within(edges, masses, start, end)
     middles = (edges[1:] + edges[:-1]) / 2
-    key = stream_key(options.seed)
-    starts = np.zeros(len(fit.shares) + 1, dtype=np.intp)  # Of each fit's draws.
-    starts[1:] = np.rint(fit.shares.cumsum() * options.n_resamples)
-
-    def add_panels(tails: Tails, first: int, last: int) -> None:
-        posterior_draws.feed(
-            tails,
-            key,
-            first,
-            last,
-            modes=mixture.modes,
-            factors=mixture.factors,
-            starts=starts,
-            normal_table=normal_table(),
-            middles=middles,
-        )
-
     mean = (masses * middles).sum()
     estimate = np.concatenate([masses, np.cumsum(masses) - masses / 2, [mean]])
-    shifts = percentiles(add_panels, len(estimate), options) - estimate
+    shifts = mixture.percentiles(tail) - estimate
     # For a few stars a linear change would take the mean to zero; one in its logarithm cannot.
     shifts[:, -1] = mean * np.expm1(np.minimum(shifts[:, -1] / mean, np.log(edges[-1] / mean)))
     cells, widths = len(masses), np.diff(edges)

@@ -52,7 +52,7 @@ class Likelihood(MeasurementSettings, MethodSettings):
 
 
 def undersmoothed(fit: ModelAverage, scales: Scales) -> ModelAverage:
-    """What the bands and the check are drawn from."""
+    """What the bands and the check come from."""
     return fit._replace(shares=band_shares(fit, scales.blur / scales.typical))
 
 
@@ -77,5 +77,10 @@ def _estimate(settings: Likelihood, sample: Sample, options: Options) -> Estimat
 
 
 METHOD = Method(
-    name="likelihood", settings=Likelihood, estimate=_estimate, honors=HONORS, seconds=1e-2
+    name="likelihood",
+    settings=Likelihood,
+    estimate=_estimate,
+    honors=HONORS,
+    seconds=1e-2,
+    is_bootstrapped=False,
 )

@@ -236,5 +236,10 @@ def _on_bounds(formula: Formula, fit: Fit) -> list[str]:
 
 
 METHOD = Method(
-    name="parametric", settings=Parametric, estimate=_estimate, honors=HONORS, seconds=2e-2
+    name="parametric",
+    settings=Parametric,
+    estimate=_estimate,
+    honors=HONORS,
+    seconds=2e-2,
+    is_bootstrapped=False,
 )

@@ -23,7 +23,6 @@ cdef extern from "vector/loops.h" nogil:
             int m, int n, int used, const double *x, const double *weights, double *out
         ) noexcept nogil
         void (*add_scaled)(float *out, const float *x, int n, float scale) noexcept nogil
-        void (*shift_mass)(float mass, float *d, float *linear, float *totals, int n) noexcept nogil
         void (*scale_each)(float *x, const float *factors, int n) noexcept nogil
         void (*add_to_nodes)(
             float *nodes, const float *draws, int width, int atoms, const float *shares

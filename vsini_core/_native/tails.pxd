@@ -10,6 +10,6 @@ cdef class Tails:
     cdef void offer(self, Py_ssize_t side, const float *values, int n, float sign) noexcept nogil
     cdef void offer_row(self, Py_ssize_t row, const float *values, int n) noexcept nogil
     cdef void offer_masses(
-        self, const float *shown, const float *summed, const double *middles, int width
+        self, const float *masses, const double *middles, int width
     ) noexcept nogil
     cdef double percentile(self, Py_ssize_t side) noexcept nogil

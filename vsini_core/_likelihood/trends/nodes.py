@@ -62,8 +62,7 @@ def _local_factor(fit: TrendFit, functions: Floats, jacobian: Floats) -> Singles
     adds_to = fit.model.terms == np.arange(jacobian.shape[1])[:, None]
     local = linalg.multiply(adds_to * functions, fit.loose_factor)
     variances, directions = linalg.eigh(linalg.multiply(local, local.T.copy()))
-    # The symmetric root. Any other would make a seed's draws turn on the eigenvectors' signs.
-    factor = linalg.multiply((directions * np.sqrt(variances.clip(0))).copy(), directions.T.copy())
+    factor = np.multiply(directions, np.sqrt(variances.clip(0)), order="C")
     return linalg.multiply(jacobian, factor).astype(np.float32)
 
 

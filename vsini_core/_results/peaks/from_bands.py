@@ -70,10 +70,11 @@ def _strict_bands(result: "Result") -> tuple[Floats, Floats]:
         among_stars = (result.cdf > 0.01) & (result.cdf < 0.99)
         spanned = (result.step / bandwidths[among_stars]).sum()
         tail *= _FEW_BANDWIDTHS / max(spanned, _FEW_BANDWIDTHS)
-    # Percentiles of few replicates lie further in than their level says.
-    count, asked = result.settings["n_resamples"], (1 - result.settings["confidence_level"]) / 2
-    own_tail = min((1 + (count - 1) * asked) / (count + 1), 0.499)
-    stretch = NormalDist().inv_cdf(tail) / NormalDist().inv_cdf(own_tail)
+    own_tail = (1 - result.settings["confidence_level"]) / 2
+    if bandwidths is not None:  # Percentiles of few replicates lie further in than their level.
+        count = result.settings["n_resamples"]
+        own_tail = (1 + (count - 1) * own_tail) / (count + 1)
+    stretch = NormalDist().inv_cdf(tail) / NormalDist().inv_cdf(min(own_tail, 0.499))
     least, most = pdf - stretch * (pdf - low), pdf + stretch * (high - pdf)
 
     # Resampling puts no star in a gap, and only the bands of "auto" and "adaptive" allow for that.

@@ -1,0 +1,6 @@
+from .._util.types import Floats, Singles
+
+def gaussians(modes: Floats, factors: Singles, middles: Floats) -> Floats: ...
+def lower_percentiles(
+    shares: Floats, centres: Floats, deviations: Floats, *, level: float, score: float
+) -> Floats: ...
