@@ -14,39 +14,44 @@ def basis(
     const double[::1] pilot,  # IN (cells,)
     const double[:, ::1] from_differences,  # IN (size, size - 3)
 ):
-    """Return (cells, size): the columns 1, z and z^2, and those of a spline's third differences.
+    """Return the B-splines (cells, size), and their coefficients (size, size) in each column.
 
-    The coordinate runs from 0 to 1, and z is its standard score under the masses `pilot`. The
-    spline's columns have their best quadratic taken out, so that they measure departures from it,
-    and together have a mean square of one.
+    The columns are 1, z and z^2, and those of a spline's third differences. The coordinate runs
+    from 0 to 1, and z is its standard score under the masses `pilot`. The spline's columns have
+    their best quadratic taken out, so that they measure departures from it, and together have a
+    mean square of one.
     """
     cdef Py_ssize_t cells = pilot.shape[0], size = from_differences.shape[0], j, k, a, b
     require(coordinate.shape[0] == cells > 0, "a coordinate for each cell")
     require(from_differences.shape[1] == size - 3 > 0, "three differences fewer than splines")
-    result = np.empty((cells, size))
-    cdef double[:, ::1] out = result, splines = np.empty((cells, size))
-    cdef double mean = 0, variance = 0, squares = 0, distance, outer, inner
+    # The columns' values stand above their coefficients, so that one step changes both.
+    stacked, local = np.empty((cells + size, size)), np.empty((cells, size))
+    cdef double[:, ::1] out = stacked, splines = local
+    cdef double mean = 0, variance = 0, squares = 0, spacing = 1.0 / (size - 3)
+    cdef double distance, outer, inner, z
     cdef double gram[9]
     cdef double fit[3]
     with nogil:
-        # 1. The quadratic's columns, and cubic B-splines on evenly spaced knots:
-        #    ((2 - d)+^3 - 4 (1 - d)+^3) / 6 at the distance d from a knot.
+        # 1. Cubic B-splines on even knots: ((2 - d)+^3 - 4 (1 - d)+^3) / 6 at the distance d.
         for j in range(cells):
-            mean += pilot[j] * coordinate[j]
-        for j in range(cells):
-            variance += pilot[j] * (coordinate[j] - mean) * (coordinate[j] - mean)
-        for j in range(cells):
-            out[j, 0], out[j, 1] = 1, (coordinate[j] - mean) / sqrt(variance)
-            out[j, 2] = out[j, 1] * out[j, 1]
             for k in range(size):
                 distance = fabs(coordinate[j] * (size - 3) + 1 - k)
                 outer, inner = max(2 - distance, 0.0), max(1 - distance, 0.0)
                 splines[j, k] = (outer * outer * outer - 4 * inner * inner * inner) / 6
 
-        # 2. From the splines' coefficients to their third differences.
+        # 2. The coefficients. Those of z^2 lie below its values by the variance of a B-spline.
+        for j in range(cells):
+            mean += pilot[j] * coordinate[j]
+        for j in range(cells):
+            variance += pilot[j] * (coordinate[j] - mean) * (coordinate[j] - mean)
+        for k in range(size):
+            z = ((k - 1) * spacing - mean) / sqrt(variance)
+            out[cells + k, 0], out[cells + k, 1] = 1, z
+            out[cells + k, 2] = z * z - spacing * spacing / (3 * variance)
+            for a in range(3, size):
+                out[cells + k, a] = from_differences[k, a - 3]
         loops().multiply_double(
-            cells, size - 3, size, &splines[0, 0], size, &from_differences[0, 0], size - 3,
-            &out[0, 3], size,
+            cells, size, size, &splines[0, 0], size, &out[cells, 0], size, &out[0, 0], size
         )
 
         # 3. Take each column's least-squares quadratic out, and scale them together.
@@ -58,13 +63,13 @@ def basis(
             for a in range(3):
                 fit[a] = weighted_product(out, a, k, pilot)
             cholesky_solve(gram, 3, fit)
-            for j in range(cells):
+            for j in range(cells + size):
                 out[j, k] -= fit[0] + fit[1] * out[j, 1] + fit[2] * out[j, 2]
             squares += weighted_product(out, k, k, pilot)
-        for j in range(cells):
+        for j in range(cells, cells + size):
             for k in range(3, size):
                 out[j, k] *= 1 / sqrt(squares)
-    return result
+    return local, stacked[cells:]
 
 
 cdef inline double weighted_product(

@@ -1,16 +1,19 @@
-"""Newton's method for a log-linear population: the cell masses f = softmax(offset + B theta).
+"""Newton's method for a log-linear population: the cell masses f = softmax(offset + L T theta).
 
 Row r of the data has the weight w_r and the probability p_r = (R f)_r, and log L = sum of
-w_r log p_r. With C = B less its mean under f, and J = R diag(f) C / p, log L has the gradient
-J^T w and the negated Hessian
+w_r log p_r. With C = L less its mean under f, and J = R diag(f) C / p, log L has the gradient
+T^T J^T w and the negated Hessian
 
-    J^T diag(w) J + C^T diag(f (sum(w) - R^T (w / p))) C.
+    T^T [J^T diag(w) J + C^T diag(u) C] T,    where u = f (sum(w) - R^T (w / p)).
 
-R is the response: the manual's M A, and S A with negative weights for the selection. The prior
-on theta is Gaussian with a diagonal precision.
+R is the response: the manual's M A, and S A with negative weights for the selection. The columns
+of L are local functions, such as B-splines, so the bracket takes few products. T mixes them into
+the basis B = L T, in which the prior on theta is Gaussian with a diagonal precision.
 """
 
 import numpy as np
+
+from vsini_core._native.linalg import multiply
 
 from libc.math cimport INFINITY, exp, log, sqrt
 from libc.string cimport memcpy
@@ -39,8 +42,6 @@ cdef class Data:
     """The rows in the forms that every `Posterior` reads."""
 
     cdef const double[:, ::1] response, response_t
-    # R less each row's least value, which does not change J, and leaves zeros to skip.
-    cdef const double[:, ::1] varying
     cdef const double[::1] weights
     cdef double total_weight
 
@@ -51,49 +52,138 @@ cdef class Data:
     ):
         require(response.size and len(response) == len(weights), "a weight for each row of R")
         self.response, self.response_t = response, np.ascontiguousarray(response.T)
-        self.varying = response - response.min(axis=1, keepdims=True)
         self.weights, self.total_weight = weights, weights.sum()
+
+
+cdef class Curvature:
+    """The negated Hessian of log L."""
+
+    cdef Data data
+    cdef const double[:, ::1] local, local_t, mixing, mixing_t
+    cdef const Py_ssize_t[::1] first, end  # The cells outside which each local function is zero.
+    cdef Py_ssize_t rows, cells, functions, size
+    cdef Py_ssize_t width  # The number of functions, padded with zeros to whole vectors.
+    cdef double[::1] mean, moment, weighted  # f L, u L, and scratch.
+    cdef double[:, ::1] jacobian_t, jacobian  # p J
+    cdef double[:, ::1] of_rows, of_cells, halfway
+
+    def __init__(
+        self,
+        Data data not None,
+        local,  # IN (cells, functions), L
+        mixing,  # IN (functions, size), T
+    ):
+        self.rows, self.cells = data.response.shape[0], data.response.shape[1]
+        self.functions, self.size = mixing.shape
+        require(mixing.size and local.shape == (self.cells, self.functions), "L and T that match")
+        require(self.size <= self.functions, "no more coefficients than functions")
+        self.width = loops().gram_columns * (1 + (self.functions - 1) // loops().gram_columns)
+        self.data, self.local_t = data, np.ascontiguousarray(local.T)
+        self.local, self.mixing = padded(local, self.width), padded(mixing, self.width)
+        self.mixing_t = np.ascontiguousarray(mixing.T)
+        is_used = local != 0
+        self.first, self.end = is_used.argmax(axis=0), self.cells - is_used[::-1].argmax(axis=0)
+        self.mean, self.moment = np.empty((2, self.width))
+        self.weighted = np.empty(self.cells)
+        self.jacobian_t = np.empty((self.functions, self.rows))
+        self.jacobian = aligned_zeros(self.rows, self.width)
+        self.of_rows, self.of_cells, self.halfway = np.empty((3, self.width, self.width))
+
+    cdef void local_sums(
+        self, const double *weights, const double[:, ::1] matrix, double[:, ::1] out
+    ) noexcept nogil:
+        """out = L^T diag(weights) matrix"""
+        cdef Py_ssize_t columns = matrix.shape[1], first, count, j, k
+        for k in range(self.functions):
+            first, count = self.first[k], self.end[k] - self.first[k]
+            for j in range(count):
+                self.weighted[j] = weights[first + j] * self.local_t[k, first + j]
+            loops().multiply_double(
+                1, columns, count, &self.weighted[0], count, &matrix[first, 0], columns,
+                &out[k, 0], columns,
+            )
+
+    cdef void move_to(self, const double *mass, const double *probability) noexcept nogil:
+        """Set p J = R diag(f) L - p (f L)."""
+        cdef Py_ssize_t r, k
+        row_times(mass, self.local, &self.mean[0])
+        self.local_sums(mass, self.data.response_t, self.jacobian_t)
+        for r in range(self.rows):
+            for k in range(self.functions):
+                self.jacobian[r, k] = self.jacobian_t[k, r] - probability[r] * self.mean[k]
+
+    cdef void weigh(self, const double *weights, double[:, ::1] out) noexcept nogil:
+        """Set `out` (size, width) from the weights w / p^2 of the rows, then u of the cells."""
+        cdef Py_ssize_t width = self.width, functions = self.functions, a, b
+        cdef const double *u = weights + self.rows
+        cdef double total = 0, centring
+
+        # 1. J^T diag(w) J, in the upper triangle.
+        loops().weighted_gram(
+            self.rows, width, functions, &self.jacobian[0, 0], weights, &self.of_rows[0, 0]
+        )
+
+        # 2. Add C^T diag(u) C, as L^T diag(u) L and the terms that centre it.
+        self.local_sums(u, self.local, self.of_cells)
+        row_times(u, self.local, &self.moment[0])
+        for a in range(self.cells):
+            total += u[a]
+        for a in range(functions):
+            for b in range(a, functions):
+                centring = (total * self.mean[a] - self.moment[a]) * self.mean[b]
+                centring -= self.mean[a] * self.moment[b]
+                self.of_rows[a, b] += self.of_cells[a, b] + centring
+                self.of_rows[b, a] = self.of_rows[a, b]
+
+        # 3. From the local functions to the coefficients.
+        loops().multiply_double(
+            functions, width, functions, &self.of_rows[0, 0], width, &self.mixing[0, 0], width,
+            &self.halfway[0, 0], width,
+        )
+        loops().multiply_double(
+            self.size, width, functions, &self.mixing_t[0, 0], functions, &self.halfway[0, 0],
+            width, &out[0, 0], width,
+        )
 
 
 cdef class Posterior:
     """One basis and one set of data rows. Each fit starts from the mode of the one before."""
 
     cdef Data data
+    cdef Curvature curvature
     cdef const double[:, ::1] basis, basis_t
     cdef const double[::1] offset
     cdef int rows, cells, size
-    cdef int width  # The size, padded with columns of zeros to whole vectors.
     cdef double log_likelihood  # At `theta`.
-    cdef bint curved  # Whether `curvature` belongs to `theta`, as `gradient` always does.
-    cdef double[::1] theta, trial, gradient, step, mean_basis, mass, probability
+    cdef bint curved  # Whether `exact` belongs to `theta`, as `gradient` always does.
+    cdef double[::1] theta, trial, gradient, step, mass, probability
     cdef double[::1] ratio  # w / p
-    # `stacked` is p J above C, and `row_weights` are its rows' weights in the Hessian.
-    cdef double[:, ::1] scaled, stacked, curvature, convex, hessian, inverse
-    cdef double[::1] row_weights, positive_weights
+    cdef double[::1] weights, positive_weights  # As `Curvature.weigh` takes them.
+    cdef double[:, ::1] exact, convex  # The curvature with each of those.
+    cdef double[:, ::1] hessian, inverse, inverse_t, factor_t
+    cdef double[::1] mean_basis, mean_factor
 
     def __init__(
         self,
         Data data not None,
-        basis,  # IN (cells, size), B
+        local,  # IN (cells, functions), L
+        mixing,  # IN (functions, size), T
         offset,  # IN (cells,)
     ):
+        self.curvature = Curvature(data, local, mixing)
         self.rows, self.cells = data.response.shape[0], data.response.shape[1]
-        require(basis.size and len(basis) == len(offset) == self.cells, "a row of B for each cell")
-        self.data, self.offset = data, offset
-        self.size = basis.shape[1]
-        self.width = loops().gram_columns * (1 + (self.size - 1) // loops().gram_columns)
-        padded = np.zeros((self.cells, self.width))
-        padded[:, :self.size] = basis
-        self.basis, self.basis_t = padded, np.ascontiguousarray(basis.T)
-        self.theta, self.trial, self.gradient, self.step = np.zeros((4, self.width))
-        self.mean_basis = np.empty(self.width)
+        require(len(offset) == self.cells, "an offset for each cell")
+        self.data, self.offset, self.size = data, offset, mixing.shape[1]
+        basis = multiply(local, mixing)
+        self.basis, self.basis_t = basis, np.ascontiguousarray(basis.T)
+        self.theta, self.trial, self.gradient, self.step = np.zeros((4, self.size))
         self.mass = np.empty(self.cells)
         self.probability, self.ratio = np.empty((2, self.rows))
-        self.row_weights, self.positive_weights = np.empty((2, self.rows + self.cells))
-        self.scaled = aligned_rows(self.cells, self.width)
-        self.stacked = aligned_rows(self.rows + self.cells, self.width)
-        self.curvature, self.convex = np.zeros((2, self.width, self.width))
-        self.hessian, self.inverse = np.zeros((2, self.size, self.size))
+        self.weights, self.positive_weights = np.empty((2, self.rows + self.cells))
+        self.exact, self.convex = np.empty((2, self.size, self.curvature.width))
+        self.hessian, self.inverse, self.inverse_t = np.zeros((3, self.size, self.size))
+        self.mean_basis, self.mean_factor = np.empty((2, self.size))
+        self.factor_t = np.empty((self.size, self.cells))
         self.log_likelihood = self.evaluate(&self.theta[0])
         self.find_gradient()
 
@@ -123,12 +213,12 @@ cdef class Posterior:
         return total
 
     cdef void find_gradient(self) noexcept nogil:
-        """Set `gradient` and `row_weights` at the point last evaluated."""
+        """Set `gradient` and `weights` at the point last evaluated."""
         cdef Py_ssize_t j
-        cdef double *of_cells = &self.row_weights[self.rows]
+        cdef double *of_cells = &self.weights[self.rows]
         for j in range(self.rows):
             self.ratio[j] = self.data.weights[j] / self.probability[j]
-            self.row_weights[j] = self.ratio[j] / self.probability[j]
+            self.weights[j] = self.ratio[j] / self.probability[j]
         row_times(&self.ratio[0], self.data.response, of_cells)
         for j in range(self.cells):
             of_cells[j] = self.mass[j] * (self.data.total_weight - of_cells[j])
@@ -136,44 +226,17 @@ cdef class Posterior:
         for j in range(self.size):
             self.gradient[j] = -self.gradient[j]
 
-    cdef void find_curvature(self) noexcept nogil:
-        """Set `stacked` and `curvature` at the point of the last gradient."""
-        cdef Py_ssize_t j, k, width = self.width
-        cdef double mass
-        cdef double *mean = &self.mean_basis[0]
-        cdef double *centred
-        cdef double *scaled
-        cdef const double *basis
-        row_times(&self.mass[0], self.basis, mean)
-        for j in range(self.cells):
-            basis, mass = &self.basis[j, 0], self.mass[j]
-            centred, scaled = &self.stacked[self.rows + j, 0], &self.scaled[j, 0]
-            for k in range(width):
-                centred[k] = basis[k] - mean[k]
-            for k in range(width):
-                scaled[k] = mass * centred[k]
-        loops().multiply_double(
-            self.rows, width, self.cells, &self.data.varying[0, 0], self.cells,
-            &self.scaled[0, 0], width, &self.stacked[0, 0], width,
-        )
-        self.weigh(&self.row_weights[0], self.curvature)
-        self.curved = True
-
-    cdef void weigh(self, const double *weights, double[:, ::1] out) noexcept nogil:
-        loops().weighted_gram(
-            self.rows + self.cells, self.width, self.size, &self.stacked[0, 0], weights, &out[0, 0]
-        )
-
     cdef bint factorize(self, const double *precision, bint exact) noexcept nogil:
         """The negated Hessian of the log posterior, or unless `exact` its positive terms."""
         cdef int k
-        cdef double *curvature = &self.curvature[0, 0] if exact else &self.convex[0, 0]
+        cdef double *row
         if not exact:
             for k in range(self.rows + self.cells):
-                self.positive_weights[k] = max(self.row_weights[k], 0.0)
-            self.weigh(&self.positive_weights[0], self.convex)
+                self.positive_weights[k] = max(self.weights[k], 0.0)
+            self.curvature.weigh(&self.positive_weights[0], self.convex)
         for k in range(self.size):
-            memcpy(&self.hessian[k, 0], curvature + k * self.width, self.size * sizeof(double))
+            row = &self.exact[k, 0] if exact else &self.convex[k, 0]
+            memcpy(&self.hessian[k, 0], row, self.size * sizeof(double))
             self.hessian[k, k] = self.hessian[k, k] * (1 + 1e-12) + precision[k]
         return cholesky(&self.hessian[0, 0], self.size)
 
@@ -228,7 +291,9 @@ cdef class Posterior:
         cdef int steps = 0
         while True:
             if not self.curved:
-                self.find_curvature()
+                self.curvature.move_to(&self.mass[0], &self.probability[0])
+                self.curvature.weigh(&self.weights[0], self.exact)
+                self.curved = True
             if not (self.factorize(precision, True) or self.factorize(precision, False)):
                 return INFINITY
             decrement = self.find_step(precision)
@@ -252,16 +317,21 @@ cdef class Posterior:
         return total
 
     cdef void covariance_factor(self, float *factors) noexcept nogil:
-        """F = C U^-1, where H = U^T U, so that log mass has the covariance F F^T = C H^-1 C^T."""
-        cdef double *product = &self.scaled[0, 0]
-        cdef int k
-        invert_factor(&self.hessian[0, 0], self.size, &self.inverse[0, 0])
+        """F = B U^-1 less its mean under f, where H = U^T U. Log mass has the covariance F F^T."""
+        cdef Py_ssize_t size = self.size, cells = self.cells, j, k
+        invert_factor(&self.hessian[0, 0], size, &self.inverse[0, 0])
+        for k in range(size):  # The product skips the zeros of its first factor.
+            for j in range(size):
+                self.inverse_t[k, j] = self.inverse[j, k]
         loops().multiply_double(
-            self.cells, self.size, self.size, &self.stacked[self.rows, 0], self.width,
-            &self.inverse[0, 0], self.size, product, self.size,
+            size, cells, size, &self.inverse_t[0, 0], size, &self.basis_t[0, 0], cells,
+            &self.factor_t[0, 0], cells,
         )
-        for k in range(self.cells * self.size):
-            factors[k] = product[k]
+        row_times(&self.mass[0], self.basis, &self.mean_basis[0])
+        row_times(&self.mean_basis[0], self.inverse, &self.mean_factor[0])
+        for j in range(cells):
+            for k in range(size):
+                factors[j * size + k] = self.factor_t[k, j] - self.mean_factor[k]
 
     def scan(
         self,
@@ -313,6 +383,13 @@ cdef inline void row_times(
     loops().multiply_double(1, n, k, row, k, &matrix[0, 0], n, out, n)
 
 
-cdef aligned_rows(Py_ssize_t rows, Py_ssize_t width):
+cdef padded(matrix, Py_ssize_t width):
+    wider = np.zeros((len(matrix), width))
+    wider[:, :matrix.shape[1]] = matrix
+    return wider
+
+
+cdef aligned_zeros(Py_ssize_t rows, Py_ssize_t width):
     singles = np.asarray(aligned_floats(2 * rows * width))[:2 * rows * width]
+    singles.fill(0)
     return singles.view(float).reshape(rows, width)

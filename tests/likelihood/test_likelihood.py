@@ -100,7 +100,9 @@ def test_the_wider_pools_of_a_small_sample_hardly_move_its_fit(size, monkeypatch
 def test_mode_and_evidence_match_a_generic_optimizer(instruction_set):
     rng = np.random.default_rng(0)
     chances, weights = rng.random((30, 20)) ** 4, rng.uniform(1, 20, 30)
-    basis, offset, precision = rng.normal(size=(20, 5)), rng.normal(size=20), rng.uniform(0.5, 2, 5)
+    local = np.tril(np.triu(rng.normal(size=(20, 7)), -13))
+    mixing = rng.normal(size=(7, 5)) / 2
+    basis, offset, precision = local @ mixing, rng.normal(size=20), rng.uniform(0.5, 2, 5)
 
     def cost(theta):
         masses = special.softmax(offset + basis @ theta)
@@ -119,7 +121,7 @@ def test_mode_and_evidence_match_a_generic_optimizer(instruction_set):
     masses = special.softmax(offset + basis @ mode)
     centred = basis - masses @ basis
 
-    found = newton.Posterior(newton.Data(chances, weights), basis, offset).scan(
+    found = newton.Posterior(newton.Data(chances, weights), local, mixing, offset).scan(
         precision[None], best=-np.inf, margin=1
     )
     assert found[0][0] == pytest.approx(evidence, abs=0.05)
@@ -310,7 +312,7 @@ def test_stopping_hopeless_fits_early_leaves_the_average(n):
     likelihood = problem.log_likelihood()
     data = newton.Data(likelihood.response, likelihood.weights)
     scans = [
-        newton.Posterior(data, model.basis, model.offset).scan(
+        newton.Posterior(data, model.local, model.mixing, model.offset).scan(
             model.prior_scales(model.roughness) ** -2, best=-np.inf, margin=6
         )
         for model in log_splines(problem.cells, likelihood.pilot())

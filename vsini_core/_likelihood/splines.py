@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import linalg
 from .._native import log_splines as kernels
 from .._util.cache import cached
 from .._util.types import Floats
@@ -32,15 +33,20 @@ class LogLinearModel(NamedTuple):
     it is not.
     """
 
-    basis: Floats  # (cells, coefficients)
+    local: Floats  # (cells, functions). Most functions are zero in most cells.
+    mixing: Floats  # (functions, coefficients)
     offset: Floats  # (cells,)
     roughness: Floats  # The rising levels that are tried. Each is equally likely a priori.
     penalized: slice  # Of the coefficients.
     broad: slice  # Those that change the whole population. A trend lets them vary.
 
+    @property
+    def basis(self) -> Floats:
+        return linalg.multiply(self.local, self.mixing)
+
     def prior_scales(self, roughness: float | Floats) -> Floats:
         """For each coefficient (the last axis), at one level or at many."""
-        scales = np.ones((*np.shape(roughness), self.basis.shape[1]))
+        scales = np.ones((*np.shape(roughness), self.mixing.shape[1]))
         scales[..., self.penalized] = np.asarray(roughness)[..., None]
         return scales
 
@@ -62,11 +68,14 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
     logarithmic = np.log1p(speeds / softening) / np.log1p(top / softening)
     models = []
     for coordinate in (logarithmic, speeds / top, (speeds / top) ** 4):
-        basis = kernels.basis(coordinate, bulk, _from_third_differences(size))
-        basis[:, 0] = power  # In place of the constant, which normalization cancels.
-        basis[:, :_BROAD_TERMS] *= _POWER_SCALE, _SLOPE_SCALE, _CURVATURE_SCALE
+        splines, columns = kernels.basis(coordinate, bulk, _from_third_differences(size))
+        local = np.column_stack([splines, power])
+        mixing = np.zeros((size + 1, size))
+        mixing[:size, 1:] = columns[:, 1:]
+        mixing[size, 0] = 1  # The power takes the place of the constant, which has no effect.
+        mixing[:, :_BROAD_TERMS] *= _POWER_SCALE, _SLOPE_SCALE, _CURVATURE_SCALE
         model = LogLinearModel(
-            basis, offset, _ROUGHNESS, slice(_BROAD_TERMS, size), slice(_BROAD_TERMS)
+            local, mixing, offset, _ROUGHNESS, slice(_BROAD_TERMS, size), slice(_BROAD_TERMS)
         )
         if len(edges) < len(cells.edges):
             model = _with_outliers(model, cells.edges, pilot)
@@ -76,15 +85,18 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
 
 def _with_outliers(model: LogLinearModel, edges: Floats, pilot: Floats) -> LogLinearModel:
     """Give the cells past the population a power law of their own, so that it need not bend."""
-    bulk, size = model.basis.shape
+    (bulk, functions), size = model.local.shape, model.mixing.shape[1]
     edges = edges[bulk:]
-    basis = np.zeros((len(pilot), size + 2))
-    basis[:bulk, :size] = model.basis
-    basis[bulk:, size] = _OUTLIER_LEVEL_SCALE
-    basis[bulk:, size + 1] = np.linspace(-2, 0, len(edges) - 1)
+    local = np.zeros((len(pilot), functions + 2))
+    local[:bulk, :functions] = model.local
+    local[bulk:, functions] = _OUTLIER_LEVEL_SCALE
+    local[bulk:, functions + 1] = np.linspace(-2, 0, len(edges) - 1)
+    mixing = np.zeros((functions + 2, size + 2))
+    mixing[:functions, :size] = model.mixing
+    mixing[functions:, size:] = np.eye(2)
     share = pilot[bulk:].sum() * np.diff(edges) / (edges[-1] - edges[0])
     offset = np.append(model.offset, np.log(share * np.exp(model.offset).sum()))
-    return model._replace(basis=basis, offset=offset)
+    return model._replace(local=local, mixing=mixing, offset=offset)
 
 
 @cached

@@ -61,7 +61,7 @@ class TrendModel:
     def functions(self, places: Floats) -> Floats:
         """What multiplies each coefficient (column) at each place (row)."""
         smooth = smooth_functions(places, SCALE_FUNCTIONS) - self._means
-        constant = np.ones((len(places), self.shape.basis.shape[1]))
+        constant = np.ones((len(places), self.shape.mixing.shape[1]))
         changing = np.tile(smooth[:, :_CHANGE_FUNCTIONS], self._changes)
         return np.column_stack([smooth, constant, changing])
 
