@@ -5,13 +5,21 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, log
 from libc.string cimport memset
 
-from vsini_core._native.cells cimport cell_of
+from vsini_core._native.cells cimport cells_of
 from vsini_core._native.shapes cimport require
 
 cdef enum:
     ERROR_CLASSES = 64
     KINDS = 6  # A detection, an upper limit or a lower limit; each above or below zero.
     SUMS = 6
+    BLOCK = 256  # Stars whose cells are found together.
+
+
+cdef inline double value_of(double low, double high) noexcept nogil:
+    """The middle of a report, or the finite end of a limit."""
+    if low == -INFINITY:
+        return high
+    return low if high == INFINITY else (low + high) / 2
 
 
 cdef class Pools:
@@ -64,37 +72,48 @@ cdef class Pools:
         const double[::1] errors,  # IN (stars,)
         const double[::1] weights,  # IN (stars,)
     ):
-        cdef Py_ssize_t stars = low.shape[0], i, cell, error_class, kind
-        cdef double value, error, unit, w, width, side
-        cdef double *pool
+        cdef Py_ssize_t stars = low.shape[0], first = 0, count, i, k
+        cdef double sizes[BLOCK]
+        cdef Py_ssize_t cells[BLOCK]
         require(
             high.shape[0] == errors.shape[0] == weights.shape[0] == stars, "columns of one length"
         )
         with nogil:
-            for i in range(stars):
-                error, w = errors[i], weights[i]
-                error_class = self.class_of(error)
-                self.class_sums[error_class, 0] += w
-                self.class_sums[error_class, 1] += w * error * error
-                if low[i] == -INFINITY:
-                    kind, side, value, unit = 2, -1, high[i], 0
-                elif high[i] == INFINITY:
-                    kind, side, value, unit = 4, 1, low[i], 0
-                else:
-                    kind, side, value, unit = 0, 0, (low[i] + high[i]) / 2, high[i] - low[i]
-                cell = cell_of(self.edges, fabs(value))
-                width = self.edges[cell + 1] - self.edges[cell]
-                if kind == 0 and value > 0 and error < 0.1 * width and unit < width:
-                    self.count(cell, low[i], high[i], w)
-                    continue
-                cell = self.merged[error_class, cell]
-                pool = self.sums_of(&self.slot[kind + (value < 0), error_class, cell])
-                pool[0] += w
-                pool[1] += w * value
-                pool[2] += w * value * value
-                pool[3] += w * error * error
-                pool[4] += w * unit
-                pool[5] += w * side
+            while first < stars:
+                count = min(stars - first, <Py_ssize_t>BLOCK)
+                for k in range(count):
+                    sizes[k] = fabs(value_of(low[first + k], high[first + k]))
+                cells_of(self.edges, sizes, count, cells)
+                for k in range(count):
+                    i = first + k
+                    self.add_star(cells[k], low[i], high[i], errors[i], weights[i])
+                first += count
+
+    cdef inline void add_star(
+        self, Py_ssize_t cell, double low, double high, double error, double w
+    ) noexcept nogil:
+        cdef Py_ssize_t error_class = self.class_of(error), kind
+        cdef double value = value_of(low, high), unit, side
+        cdef double width = self.edges[cell + 1] - self.edges[cell]
+        self.class_sums[error_class, 0] += w
+        self.class_sums[error_class, 1] += w * error * error
+        if low == -INFINITY:
+            kind, side, unit = 2, -1, 0
+        elif high == INFINITY:
+            kind, side, unit = 4, 1, 0
+        else:
+            kind, side, unit = 0, 0, high - low
+        if kind == 0 and value > 0 and error < 0.1 * width and unit < width:
+            self.count(cell, low, high, w)
+            return
+        cell = self.merged[error_class, cell]
+        cdef double *pool = self.sums_of(&self.slot[kind + (value < 0), error_class, cell])
+        pool[0] += w
+        pool[1] += w * value
+        pool[2] += w * value * value
+        pool[3] += w * error * error
+        pool[4] += w * unit
+        pool[5] += w * side
 
     cdef inline Py_ssize_t class_of(self, double error) noexcept nogil:
         if not error > self.smallest_error:
