@@ -32,6 +32,17 @@ class Spans(NamedTuple):
         spans = zip(self.starts[rows].tolist(), self.ends[rows].tolist(), strict=True)
         return [self.block[start:end] for start, end in spans]
 
+    def distinct_texts(self, rows: NDArray[np.intp]) -> tuple[list[bytes], NDArray[np.intp]]:
+        """Each text once, in the order of its first cell, and the position of each row's own.
+
+        Texts are told apart by 62-bit hashes. A full block confuses two with a chance under 1e-8.
+        """
+        keys = np.empty(len(rows))
+        delimited.hashes(self.block, self.starts[rows], self.ends[rows], keys)
+        _, firsts, which = np.unique(keys, return_index=True, return_inverse=True)
+        in_order = np.sort(firsts)
+        return self.texts(rows[in_order]), in_order.searchsorted(firsts)[which]
+
 
 class Gatherer:
     """One column: numbers for the cells that its use lets become such, and labels for the rest."""
@@ -54,9 +65,9 @@ class Gatherer:
             labelled = _fill_with_numbers(self._numbers[rows], spans)
         else:
             labelled = np.flatnonzero(spans.ends > spans.starts)
-        code_of = self._code_of
-        codes = [code_of.setdefault(text, len(code_of)) for text in spans.texts(labelled)]
-        self._codes[rows][labelled] = codes
+        texts, which = spans.distinct_texts(labelled)
+        codes = [self._code_of.setdefault(text, len(self._code_of)) for text in texts]
+        self._codes[rows][labelled] = np.array(codes, np.intp)[which]
 
     def cells(self) -> Cells:
         numbers, codes = self._numbers[: self._count], self._codes[: self._count]
