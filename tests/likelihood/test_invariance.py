@@ -88,7 +88,7 @@ def test_the_unseen_tail_is_allowed_for(method):
     assert result.fraction_above_interval(2000) == pytest.approx((0, exact))
 
 
-@pytest.mark.parametrize("method", plain.METHODS)
+@pytest.mark.parametrize("method", ["tikhonov", "tsvd", "lucy", "cure"])
 def test_too_few_resamples_warn(method):
     with pytest.warns(vc.VsiniWarning, match="too few for 99.9% bands.*at least 2000"):
         fit(plain.rayleigh_sample(300), method=method, n_resamples=2, confidence_level=0.999)

@@ -100,8 +100,9 @@ def test_the_wider_pools_of_a_small_sample_hardly_move_its_fit(size, monkeypatch
 def test_mode_and_evidence_match_a_generic_optimizer(instruction_set):
     rng = np.random.default_rng(0)
     chances, weights = rng.random((30, 20)) ** 4, rng.uniform(1, 20, 30)
+    chances[0], weights[0] = 1 + chances[0], -100  # A row of the selection.
     local = np.tril(np.triu(rng.normal(size=(20, 7)), -13))
-    mixing = rng.normal(size=(7, 5)) / 2
+    mixing = rng.normal(size=(7, 5)) / 5  # A larger one gives several maxima.
     basis, offset, precision = local @ mixing, rng.normal(size=20), rng.uniform(0.5, 2, 5)
 
     def cost(theta):
