@@ -169,14 +169,17 @@ cdef class Posterior:
         local,  # IN (cells, functions), L
         mixing,  # IN (functions, size), T
         offset,  # IN (cells,)
+        start,  # IN (size,), the first theta
     ):
         self.curvature = Curvature(data, local, mixing)
         self.rows, self.cells = data.response.shape[0], data.response.shape[1]
         require(len(offset) == self.cells, "an offset for each cell")
+        require(len(start) == mixing.shape[1], "a start for each coefficient")
         self.data, self.offset, self.size = data, offset, mixing.shape[1]
         basis = multiply(local, mixing)
         self.basis, self.basis_t = basis, np.ascontiguousarray(basis.T)
-        self.theta, self.trial, self.gradient, self.step = np.zeros((4, self.size))
+        self.theta = np.array(start)
+        self.trial, self.gradient, self.step = np.zeros((3, self.size))
         self.mass = np.empty(self.cells)
         self.probability, self.ratio = np.empty((2, self.rows))
         self.weights, self.positive_weights = np.empty((2, self.rows + self.cells))

@@ -122,9 +122,9 @@ def test_mode_and_evidence_match_a_generic_optimizer(instruction_set):
     masses = special.softmax(offset + basis @ mode)
     centred = basis - masses @ basis
 
-    found = newton.Posterior(newton.Data(chances, weights), local, mixing, offset).scan(
-        precision[None], best=-np.inf, margin=1
-    )
+    found = newton.Posterior(
+        newton.Data(chances, weights), local, mixing, offset, np.zeros(5)
+    ).scan(precision[None], best=-np.inf, margin=1)
     assert found[0][0] == pytest.approx(evidence, abs=0.05)
     assert found[1][0]
     np.testing.assert_allclose(found[2][0], masses, atol=3e-3)
@@ -313,7 +313,7 @@ def test_stopping_hopeless_fits_early_leaves_the_average(n):
     likelihood = problem.log_likelihood()
     data = newton.Data(likelihood.response, likelihood.weights)
     scans = [
-        newton.Posterior(data, model.local, model.mixing, model.offset).scan(
+        newton.Posterior(data, model.local, model.mixing, model.offset, model.start).scan(
             model.prior_scales(model.roughness) ** -2, best=-np.inf, margin=6
         )
         for model in log_splines(problem.cells, likelihood.pilot())

@@ -66,7 +66,7 @@ def average_models(likelihood: CatalogLikelihood, models: Sequence[LogLinearMode
     best = -np.inf
     scans = []
     for position, model in enumerate(models):
-        posterior = newton.Posterior(data, model.local, model.mixing, model.offset)
+        posterior = newton.Posterior(data, model.local, model.mixing, model.offset, model.start)
         precisions = model.prior_scales(model.roughness) ** -2
         evidence, *fits = posterior.scan(precisions, best=best, margin=_EVIDENCE_MARGIN)
         best = evidence.max(initial=best)

@@ -24,18 +24,20 @@ _BROAD_TERMS = 3  # The power, the slope and the curvature.
 # log(v + softening) levels off near zero, where log v would allow spikes that no data can show.
 _LOG_SOFTENING = 0.15  # Of the slow stars' speed; at least the blur.
 _POWER_SOFTENING = 0.2  # Of the above.
+_START_RIDGE = np.eye(_BROAD_TERMS) / 100  # The priors, beside a pilot that is worth 100 stars.
 
 
 class LogLinearModel(NamedTuple):
-    """The masses softmax(offset + basis @ theta). It knows nothing of measurement.
+    """The masses softmax(offset + basis @ theta), for the basis local @ mixing.
 
-    Each coefficient has a normal prior, whose scale is the roughness if it is penalized and one if
-    it is not.
+    It knows nothing of measurement. Each coefficient has a normal prior, whose scale is the
+    roughness if it is penalized and one if it is not.
     """
 
     local: Floats  # (cells, functions). Most functions are zero in most cells.
     mixing: Floats  # (functions, coefficients)
     offset: Floats  # (cells,)
+    start: Floats  # (coefficients,): where the search begins.
     roughness: Floats  # The rising levels that are tried. Each is equally likely a priori.
     penalized: slice  # Of the coefficients.
     broad: slice  # Those that change the whole population. A trend lets them vary.
@@ -66,6 +68,7 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
     offset = _POWER_MEAN * power + np.log(np.diff(edges))
 
     logarithmic = np.log1p(speeds / softening) / np.log1p(top / softening)
+    wanted = np.log(bulk) - offset
     models = []
     for coordinate in (logarithmic, speeds / top, (speeds / top) ** 4):
         splines, columns = kernels.basis(coordinate, bulk, _from_third_differences(size))
@@ -74,13 +77,22 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
         mixing[:size, 1:] = columns[:, 1:]
         mixing[size, 0] = 1  # The power takes the place of the constant, which has no effect.
         mixing[:, :_BROAD_TERMS] *= _POWER_SCALE, _SLOPE_SCALE, _CURVATURE_SCALE
+        start = np.zeros(size)
+        start[:_BROAD_TERMS] = _regression(local @ mixing[:, :_BROAD_TERMS], wanted, bulk)
         model = LogLinearModel(
-            local, mixing, offset, _ROUGHNESS, slice(_BROAD_TERMS, size), slice(_BROAD_TERMS)
+            local, mixing, offset, start, _ROUGHNESS, slice(_BROAD_TERMS, size), slice(_BROAD_TERMS)
         )
         if len(edges) < len(cells.edges):
             model = _with_outliers(model, cells.edges, pilot)
         models.append(model)
     return models
+
+
+def _regression(columns: Floats, values: Floats, weights: Floats) -> Floats:
+    """Least squares with a free constant. A start from it saves Newton's method a fifth."""
+    centred = columns - weights @ columns
+    weighted = centred.T * weights
+    return np.linalg.solve(weighted @ centred + _START_RIDGE, weighted @ values)
 
 
 def _with_outliers(model: LogLinearModel, edges: Floats, pilot: Floats) -> LogLinearModel:
@@ -96,7 +108,8 @@ def _with_outliers(model: LogLinearModel, edges: Floats, pilot: Floats) -> LogLi
     mixing[functions:, size:] = np.eye(2)
     share = pilot[bulk:].sum() * np.diff(edges) / (edges[-1] - edges[0])
     offset = np.append(model.offset, np.log(share * np.exp(model.offset).sum()))
-    return model._replace(local=local, mixing=mixing, offset=offset)
+    start = np.append(model.start, [0, 0])
+    return model._replace(local=local, mixing=mixing, offset=offset, start=start)
 
 
 @cached
