@@ -101,7 +101,7 @@ class Scaling:
     param_names = ("method", "growing", "from")
 
     def setup(self, method: str, growing: str, size: int) -> None:
-        if growing == "resamples" and size > 100_000:
+        if growing == "resamples" and (size > 100_000 or method == "likelihood"):
             raise NotImplementedError
 
     def track_cost_of_tenfold(self, method: str, growing: str, size: int) -> float:

@@ -235,7 +235,8 @@ def _add_common_fitting(parser: Any, speeds: bool = True) -> None:
         type=int,
         default=defaults.N_RESAMPLES,
         metavar="N",
-        help="resamples behind the bands, or 0 for none; default: %(default)s",
+        help="resamples behind a KDE method's bands; 0 gives no bands with any method; "
+        "default: %(default)s",
     )
     add(
         "--confidence-level",

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from .._reading import Catalog
 from .._reading.table import Text
 from .._reading.text.cells import measure
-from .._sample.columns import CATALOG_COLUMNS
 from .._util.errors import InputValueError
 from .._util.types import Floats
 from .options import numbers
@@ -54,15 +53,6 @@ def as_numbers(cells: NDArray[Any], column: str, flag: str) -> Floats:
     if numbers.unreadable is not None or numbers.limits is not None:
         raise InputValueError(f"{flag} needs numbers, but column {column!r} holds text")
     return numbers.values
-
-
-def sample_of(catalog: Catalog, rows: Any = slice(None)) -> dict[str, Any]:
-    """Some rows, as arguments of `deconvolve`. Flags that mark no limit are no cause to warn."""
-    columns = {name: getattr(catalog, name) for name in ("vsini", *CATALOG_COLUMNS)}
-    sample = {name: column[rows] for name, column in columns.items() if column is not None}
-    return {
-        name: sample[name] for name in sample if not name.endswith("_limits") or sample[name].any()
-    }
 
 
 def rows_by_group(catalog: Catalog, keys: list[Key], most: int = MAX_GROUPS) -> dict[Any, Any]:

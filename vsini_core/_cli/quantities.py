@@ -8,8 +8,8 @@ import numpy as np
 from .._reading import Caution
 from .._reading.meaning.assembly import Measured, Reading
 from .._reading.text.quantities import Quantity
+from .._sample.columns import CATALOG_COLUMNS
 from .._util.messages import label_text, worded
-from . import grouping
 from .terminal import as_flag, complain, with_flags
 
 _COLUMN_HELP = {
@@ -39,7 +39,11 @@ def add_flags(parser: Any, *quantities: Quantity) -> Any:
 
 def sample_of(found: Reading, rows: Any = slice(None)) -> dict[str, Any]:
     """Some stars with all that was read of them, as arguments of the library's functions."""
-    sample = grouping.sample_of(found.catalog, rows)
+    columns = {name: getattr(found.catalog, name) for name in ("vsini", *CATALOG_COLUMNS)}
+    sample = {name: column[rows] for name, column in columns.items() if column is not None}
+    for name in ("upper_limits", "lower_limits"):
+        if name in sample and not sample[name].any():  # Or a KDE method would warn of them.
+            del sample[name]
     for name, column in found.measured.items():
         sample[name] = column.values[rows]
         if column.errors is not None:

@@ -14,21 +14,24 @@ from .._util.types import Floats
 _STEP = 2.0  # km/s, as in the paper.
 _MAX_CELLS = 512
 _COMPARED = (40, 500)  # The range in km/s over which Lucy's curve is set against the band.
+# The simulated O stars: a gamma distribution, and a beta distribution up to break-up.
+_SLOW_SHARE, _SLOW_SHAPE, _SLOW_SCALE = 0.6, 6, 20
+_FAST_SHAPES, _BREAK_UP = (3, 3.5), 650
 
 
 def o_star_density(speeds: Floats) -> Floats:
     """That of the true speeds in `simulated_o_stars`."""
     from scipy import stats  # It is slow to import, and only the demo's figure needs it.
 
-    return 0.6 * stats.gamma.pdf(speeds, 6, scale=20) + 0.4 * stats.beta.pdf(
-        speeds, 3, 3.5, scale=650
-    )
+    slow = stats.gamma.pdf(speeds, _SLOW_SHAPE, scale=_SLOW_SCALE)
+    fast = stats.beta.pdf(speeds, *_FAST_SHAPES, scale=_BREAK_UP)
+    return _SLOW_SHARE * slow + (1 - _SLOW_SHARE) * fast
 
 
 def simulated_o_stars(seed: int) -> Floats:
     """216 stars, the size of the paper's sample: a slow peak and a broad, fast shoulder."""
-    slow = 0.6, lambda n, rng: rng.gamma(6, 20, n)
-    fast = 0.4, lambda n, rng: 650 * rng.beta(3, 3.5, n)
+    slow = _SLOW_SHARE, lambda n, rng: rng.gamma(_SLOW_SHAPE, _SLOW_SCALE, n)
+    fast = 1 - _SLOW_SHARE, lambda n, rng: _BREAK_UP * rng.beta(*_FAST_SHAPES, n)
     return simulate([slow, fast], 216, rng=seed).vsini
 
 
