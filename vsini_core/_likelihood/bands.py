@@ -37,16 +37,16 @@ def band_shares(average: ModelAverage, relative_blur: float) -> Floats:
     return shares / shares.sum()
 
 
-def mixture_for_peaks(draws: ModelAverage, edges: Floats, blur: float) -> LaplaceMixture:
+def mixture_for_peaks(posterior: ModelAverage, edges: Floats, blur: float) -> LaplaceMixture:
     """The fits that a result keeps, to draw from if it is asked for its peaks.
 
     The spline in v^4 has hardly a knot among the slower half of the speeds. It can show no peak
     there whatever the data say, so it counts for less.
     """
-    shares = draws.shares
-    if draws.models is not None:
-        shares = shares * np.where(draws.models == STEEP_EDGE, _STEEP_EDGE_WEIGHT, 1)
-    mixture = LaplaceMixture(edges, shares, draws.modes, draws.factors, blur)
+    shares = posterior.shares
+    if posterior.models is not None:
+        shares = shares * np.where(posterior.models == STEEP_EDGE, _STEEP_EDGE_WEIGHT, 1)
+    mixture = LaplaceMixture(edges, shares, posterior.modes, posterior.factors, blur)
     return mixture.likeliest(_LEAST_KEPT_SHARE)
 
 

@@ -25,24 +25,26 @@ from .problem import Problem
 def estimate_of(
     problem: Problem,
     fit: ModelAverage,
-    draws: ModelAverage,
+    posterior: ModelAverage,
     default_end: float = math.inf,
     survival: Callable[[Floats], Floats] | None = None,
 ) -> Estimate:
-    """The bands and the check come from `draws`: the same fits, with shares of their own.
+    """The bands and the check come from `posterior`: the same fits, with shares of their own.
 
     A formula gives its own `survival` function, and where its grid should end.
     """
     options, edges, scales = problem.options, problem.cells.edges, problem.cells.scales
     start, end = speed_range(problem)
-    fit, draws = (normalized_within(each, edges, start, end) for each in (fit, draws))
+    fit, posterior = (normalized_within(each, edges, start, end) for each in (fit, posterior))
     masses = fit.masses
     v_max = options.v_max or min(end, edges[-1], max(default_end, 1.5 * start))
     grid = output_grid(edges, masses, start, v_max, scales.resolution, options.step)
     n_outside, share_unfitted = stars_outside(problem, grid.v_max)
-    estimate = on_grid(masses, draws, edges, (start, end), scales.end_blur, grid, options, survival)
+    estimate = on_grid(
+        masses, posterior, edges, (start, end), scales.end_blur, grid, options, survival
+    )
     diagnostics, warnings = findings(
-        problem, check_fit(problem, draws), fit.converged, survival is not None
+        problem, check_fit(problem, posterior), fit.converged, survival is not None
     )
     diagnostics["n_outside"] = n_outside
     share_shown = (1 - share_unfitted) * (1 - estimate.diagnostics["mass_outside"])
@@ -79,7 +81,7 @@ def normalized_within(fit: ModelAverage, edges: Floats, start: float, end: float
 
 def on_grid(
     masses: Floats,
-    draws: ModelAverage,
+    posterior: ModelAverage,
     edges: Floats,
     within: tuple[float, float],
     blur: float,
@@ -105,11 +107,11 @@ def on_grid(
 
     def bounds() -> Floats:
         last = min(end, grid.v_max)
-        shifts = posterior_shifts(draws, masses, edges, start, last, blur, grid, options)
+        shifts = posterior_shifts(posterior, masses, edges, start, last, blur, grid, options)
         return shifts + bootstrap.band_quantities(raw_pdf)
 
     diagnostics = {"mass_outside": max(1 - float(raw_pdf.sum() * grid.step), 0.0)}
-    mixture = mixture_for_peaks(draws, edges, blur) if options.n_resamples else None
+    mixture = mixture_for_peaks(posterior, edges, blur) if options.n_resamples else None
     return Estimate(
         grid, raw_pdf, bounds, None, diagnostics, [], speed_range=within, mixture=mixture
     )

@@ -41,19 +41,19 @@ def at_nodes(
         average = ModelAverage(
             shares, ones, np.array(modes)[:, k], np.array([own[k] for own in factors]), True
         )
-        draws = average._replace(modes=np.array([own[k] for own in loose_modes]))
+        posterior = average._replace(modes=np.array([own[k] for own in loose_modes]))
         if within[0] >= 0.9 * edges[-1]:  # Hardly a star is in the range here, but some are.
             edges = edges * within[0] / (0.9 * edges[-1])
         masses = normalized_within(average, edges, *within).masses
-        nodes.append((masses, normalized_within(draws, edges, *within), edges))
+        nodes.append((masses, normalized_within(posterior, edges, *within), edges))
 
     assumed = problem.assumptions()
     grids, blurs = _grids(problem, nodes, within), scales * problem.cells.scales.end_blur
     return [
-        on_grid(masses, draws, edges, within, blur, grid, options)._replace(
+        on_grid(masses, posterior, edges, within, blur, grid, options)._replace(
             model=assumed.with_population(masses, edges)
         )
-        for (masses, draws, edges), blur, grid in zip(nodes, blurs, grids, strict=True)
+        for (masses, posterior, edges), blur, grid in zip(nodes, blurs, grids, strict=True)
     ]
 
 
