@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+_SCALARS = frozenset({type(None), bool, int, float, str})
+
 
 class Frozen:
     """The base of a frozen dataclass, whose arrays, bands and mappings it locks."""
@@ -13,9 +15,11 @@ class Frozen:
     def __post_init__(self) -> None:
         state = vars(self)
         for name, value in state.items():
+            if type(value) in _SCALARS:  # Most fields. A survey makes many results.
+                continue
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
-            elif isinstance(value, dict | MappingProxyType):
+            elif isinstance(value, (dict, MappingProxyType)):
                 state[name] = MappingProxyType(dict(value))
             elif isinstance(value, tuple):
                 for part in value:
