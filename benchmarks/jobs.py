@@ -216,7 +216,7 @@ class Saving:
 
 
 def timeraw_import() -> tuple[str, str]:
-    return "import vsini_core", "import scipy.linalg"
+    return "import vsini_core", "import numpy"
 
 
 def timeraw_first_call() -> tuple[str, str]:

@@ -1,16 +1,14 @@
 """Eigenvectors, the matrix product and Cholesky's factor. All matrices are row-major."""
 
 import numpy as np
+import scipy
 
 from cython cimport floating
 from libc.math cimport sqrt
 from libc.string cimport memset
-from scipy.linalg.cython_lapack cimport dsyev
 
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport loops
-
-ctypedef int lapack_int
 
 
 def eigh(
@@ -22,15 +20,10 @@ def eigh(
     together, as a prior's do where the data say nothing.
     """
     require(matrix.shape[0] == matrix.shape[1] > 0, "a square matrix")
-    values, vectors = np.empty(len(matrix)), np.array(matrix, dtype=float, order="C")
-    cdef double[:, ::1] a = vectors
-    cdef lapack_int n = a.shape[0], size = 3 * n, info
-    cdef double[::1] w = values, work = np.empty(size)
-    with nogil:
-        dsyev("V", "U", &n, &a[0, 0], &n, &w[0], &work[0], &size, &info)
+    values, vectors, info = scipy.linalg.lapack.dsyev(matrix, lower=True)
     if info:
         raise np.linalg.LinAlgError(f"the eigenvalues did not converge (dsyev returned {info})")
-    return values, vectors.T
+    return values, vectors
 
 
 def multiply(

@@ -158,6 +158,15 @@ print([name for name in ("astropy", "matplotlib", "dask", "scipy.stats") if name
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 
 
+def test_the_command_starts_without_scipys_slow_modules():
+    code = """
+import sys, vsini_core as vc, vsini_core._cli
+vc.deconvolve(range(50))
+print([name for name in ("scipy.linalg", "scipy.special") if name in sys.modules])
+"""
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
 def test_a_missing_extra_is_named(monkeypatch, tmp_path):
     for module in ("astropy", "matplotlib.pyplot"):
         monkeypatch.setitem(sys.modules, module, None)

@@ -19,6 +19,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from .._measurement.selection import SelectionOption, admitted_range, selection_probability
 from .._util.types import Floats
@@ -153,10 +154,8 @@ def _by_function(
     reports: NodeTable,
 ) -> NodeTable:
     """P(selected), averaged over the noise. `reports` gains it at the values that each allows."""
-    from scipy import special
-
     levels = (np.arange(_NOISE_NODES) + 0.5) / _NOISE_NODES
-    deviates = special.ndtri(levels)[:, None]
+    deviates = scipy.special.ndtri(levels)[:, None]
     deviates /= deviates.std()
     own = selection_probability(function, stars.values)
     limits = stars.sides != 0

@@ -8,6 +8,7 @@ Without them, a few stars with a v sin i far above their equatorial speed would 
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from .._util.types import Floats
 from .rotators import LOWER, UPPER, Rotators, ratio_quartiles
@@ -47,8 +48,6 @@ def kinds_of(stars: Rotators) -> list[OutlierKind]:
 
 def outlier_likelihoods(stars: Rotators, kind: OutlierKind) -> Floats:
     """Of each star. A kind is so broad that the errors of radius and period do not matter."""
-    from scipy import special
-
     blurred = Rotators(*stars.unrounded().packed().T)
     values, widths = blurred.values[:, None], stars.widths[:, None]
     # How much of a change in the width reaches the measured speed of a typical outlier.
@@ -60,7 +59,7 @@ def outlier_likelihoods(stars: Rotators, kind: OutlierKind) -> Floats:
     deviates = (values - (edges[:, 1:] + edges[:, :-1]) / 2) / errors
     chances = np.exp(-(deviates**2) / 2) / (np.sqrt(2 * np.pi) * errors)
     limits = stars.sides != 0
-    chances[limits] = special.ndtr(stars.sides[limits, None] * deviates[limits])
+    chances[limits] = scipy.special.ndtr(stars.sides[limits, None] * deviates[limits])
     ratios = np.sqrt(np.maximum(edges**2 - widths**2, 0)) / stars.speeds[:, None]
     above = 1 / (1 + (ratios / kind.median) ** kind.power)
     is_limit = [stars.sides == UPPER, stars.sides == LOWER]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from .._native import quadrature
 from .._util.types import Floats
@@ -29,9 +30,7 @@ def scale_blur(edges: Floats, errors: Sequence[float]) -> Floats:
 
     The scale's error is log-normal, with any of these fractional sizes alike.
     """
-    from scipy import special
-
     middles = (edges[1:] + edges[:-1]) / 2
     logs = np.log(edges[1:-1, None] / middles)
-    below = np.mean([special.ndtr(logs / max(error, 1e-9)) for error in errors], axis=0)
+    below = np.mean([scipy.special.ndtr(logs / max(error, 1e-9)) for error in errors], axis=0)
     return np.diff(below, axis=0, prepend=0, append=1)

@@ -11,8 +11,8 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from .._fitting.settings import LOWEST_LAMBDA, Iterative
 from .._forward.axis_laws import ISOTROPIC
@@ -40,7 +40,8 @@ class Inverse(NamedTuple):
 @cached
 def inverse_of(cells: int) -> Inverse:
     # LAPACK works in place on the transpose, which is in Fortran's order.
-    matrix = lapack.dtrtri(fredholm_matrix(cells, ISOTROPIC).T, lower=1, overwrite_c=1)[0].T
+    projection = fredholm_matrix(cells, ISOTROPIC)
+    matrix = scipy.linalg.lapack.dtrtri(projection.T, lower=1, overwrite_c=1)[0].T
     scratch = np.abs(matrix)
     norm = np.array(scratch.sum(axis=0).max() * scratch.sum(axis=1).max())
     scratch[:] = matrix.T  # Fresh memory of this size is slow to touch.

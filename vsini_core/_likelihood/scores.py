@@ -12,10 +12,10 @@ samples, but gives three times too many false alarms for 25 stars.
 """
 
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from .._forward.model import ForwardModel, Response
 from .._native import linalg
@@ -26,7 +26,7 @@ from .groups import Group
 from .problem import Problem
 
 # The edges of the bins for the sums of a variance: as ranks of y, and in errors beyond its ends.
-_RANKS = special.ndtr(np.linspace(-3, 3, 25))
+_RANKS = np.array([NormalDist().cdf(score) for score in np.linspace(-3, 3, 25)])
 _BEYOND = np.array([0.4, 0.8, 1.3, 2.0])
 
 

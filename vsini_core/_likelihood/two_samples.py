@@ -17,7 +17,7 @@ from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from .._fitting.options import Options
 from .._fitting.parameter import Parameter
@@ -127,7 +127,7 @@ def _shape_pvalue(contrast: _Contrast) -> float:
     if not kept.any():
         return 1.0
     chi_squared = ((rest / spreads @ directions[:, kept]) ** 2 / variances[kept]).sum()
-    return float(special.chdtrc(kept.sum(), chi_squared))
+    return float(scipy.special.chdtrc(kept.sum(), chi_squared))
 
 
 class _Pair:

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from .._sample.columns import Stars, joined_chunks
 from .._util.arrays import distinct_rows
@@ -60,12 +61,10 @@ class Broadening(NamedTuple):
         mean, scatter = self
         if scatter < 1e-12:
             return np.maximum(squares - mean**2, 0)
-        from scipy import special
-
         excess = np.zeros(squares.shape)
         roots = np.sqrt(squares[squares > 0])
         low, high = (-roots - mean) / scatter, (roots - mean) / scatter
-        inside = special.ndtr(high) - special.ndtr(low)
+        inside = scipy.special.ndtr(high) - scipy.special.ndtr(low)
         at_ends = (mean + roots) * np.exp(-(high**2) / 2) - (mean - roots) * np.exp(-(low**2) / 2)
         excess[squares > 0] = (roots**2 - mean**2 - scatter**2) * inside
         excess[squares > 0] += scatter * at_ends / math.sqrt(2 * math.pi)

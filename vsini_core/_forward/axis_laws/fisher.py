@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from ..._util import checks
 from ..._util.types import Floats
@@ -46,13 +47,12 @@ class Fisher(InclinationLaw):
 
 
 def _tabulate(kappa: float, axis: float) -> tuple[Floats, Floats]:
-    from scipy import special
-
     def density(angle: Floats) -> Floats:
         # The cosh's two terms, each with the exponential that i0e leaves out, so none overflows.
         near = np.exp(kappa * (np.cos(angle - axis) - 1))
         far = np.exp(-kappa * (np.cos(angle + axis) + 1))
-        return np.sin(angle) * (near + far) * special.i0e(kappa * np.sin(angle) * math.sin(axis))
+        over_azimuth = scipy.special.i0e(kappa * np.sin(angle) * math.sin(axis))
+        return np.sin(angle) * (near + far) * over_azimuth
 
     reach = _REACH / math.sqrt(kappa)
     angles = np.linspace(max(axis - reach, 0), min(axis + reach, math.pi / 2), INTERVALS + 1)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import scipy
 
 from ..._util import checks
 from ..._util.errors import InputValueError
@@ -36,12 +37,10 @@ class PowerLaw(InclinationLaw):
             raise InputValueError(f"alpha must be above -1 and at most 1e4, not {alpha:g}")
         angles, below = isotropic_table()
         if alpha:
-            from scipy import special
-
             # sin^2 i follows Beta(alpha + 1, 1/2). Its quantiles add nodes where the mass is.
             levels = np.linspace(0, 1, INTERVALS + 1)
-            quantiles = np.arcsin(np.sqrt(special.betaincinv(alpha + 1, 0.5, levels)))
+            quantiles = np.arcsin(np.sqrt(scipy.special.betaincinv(alpha + 1, 0.5, levels)))
             angles = np.unique(np.concatenate([levels * math.pi / 2, quantiles]).round(7))
             angles[-1] = math.pi / 2
-            below = special.betainc(alpha + 1, 0.5, np.sin(angles) ** 2)
+            below = scipy.special.betainc(alpha + 1, 0.5, np.sin(angles) ** 2)
         super().__init__(angles, below, {"alpha": alpha})

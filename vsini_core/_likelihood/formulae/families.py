@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..._util.types import Floats
 
@@ -43,7 +43,7 @@ SCALE = Argument("scale", "log", is_speed=True)
 def _maxwell(v: Floats, scale: Floats) -> Floats:
     """v^2 exp(-v^2 / 2 scale^2)"""
     z = v / scale
-    return special.erfc(z / math.sqrt(2)) + math.sqrt(2 / math.pi) * z * np.exp(-z * z / 2)
+    return scipy.special.erfc(z / math.sqrt(2)) + math.sqrt(2 / math.pi) * z * np.exp(-z * z / 2)
 
 
 def _lagged_maxwell(v: Floats, scale: Floats, lag: Floats) -> Floats:
@@ -53,17 +53,17 @@ def _lagged_maxwell(v: Floats, scale: Floats, lag: Floats) -> Floats:
 
 def _normal(v: Floats, loc: Floats, scale: Floats) -> Floats:
     """Cut at zero."""
-    return np.exp(special.log_ndtr((loc - v) / scale) - special.log_ndtr(loc / scale))
+    return np.exp(scipy.special.log_ndtr((loc - v) / scale) - scipy.special.log_ndtr(loc / scale))
 
 
 def _lognormal(v: Floats, sigma: Floats, scale: Floats) -> Floats:
     """The scale is the median."""
-    return special.ndtr(-np.log(np.maximum(v, 1e-300) / scale) / sigma)
+    return scipy.special.ndtr(-np.log(np.maximum(v, 1e-300) / scale) / sigma)
 
 
 def _gamma(v: Floats, shape: Floats, scale: Floats) -> Floats:
     """v^(shape - 1) exp(-v / scale)"""
-    return special.gammaincc(shape, v / scale)
+    return scipy.special.gammaincc(shape, v / scale)
 
 
 def _tsallis(v: Floats, scale: Floats, q: Floats) -> Floats:
@@ -74,7 +74,7 @@ def _tsallis(v: Floats, scale: Floats, q: Floats) -> Floats:
     distance = np.maximum(np.abs(q - 1), 1e-7)  # At q = 1 it is a Maxwellian, but only as a limit.
     x = distance * (v / scale) ** 2
     shape = np.where(q > 1, np.maximum(1 / distance - 1.5, 1e-9), 1 / distance + 1)
-    return special.betainc(shape, 1.5, np.where(q > 1, 1 / (1 + x), np.maximum(1 - x, 0)))
+    return scipy.special.betainc(shape, 1.5, np.where(q > 1, 1 / (1 + x), np.maximum(1 - x, 0)))
 
 
 def _kaniadakis(v: Floats, scale: Floats, kappa: Floats) -> Floats:
@@ -87,7 +87,7 @@ def _kaniadakis(v: Floats, scale: Floats, kappa: Floats) -> Floats:
     t = np.exp(-2 * np.arcsinh(kappa * (v / scale) ** 2))
     shape = np.maximum(1 / (2 * kappa) - 0.75, 1e-9)
     second = shape / (shape + 1.5)
-    both = special.betainc(shape, 1.5, t) + second * special.betainc(shape + 1, 1.5, t)
+    both = scipy.special.betainc(shape, 1.5, t) + second * scipy.special.betainc(shape + 1, 1.5, t)
     return both / (1 + second)
 
 

@@ -5,7 +5,7 @@ the rank of x. Errors, limits and the selection may change with x, since the sco
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 from ..._native import linalg
 from ..averaging import fit_spline
@@ -40,4 +40,4 @@ def dependence_pvalue(problem: Problem, parts: list[Part]) -> float:
     if not kept.any():
         return 1.0
     chi_squared = ((score @ directions[:, kept]) ** 2 / variances[kept]).sum()
-    return float(special.chdtrc(kept.sum(), chi_squared))
+    return float(scipy.special.chdtrc(kept.sum(), chi_squared))

@@ -8,7 +8,7 @@ smoothest ways to reshape this very population.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
+import scipy
 
 from ..._native import linalg
 from ..._util.types import Floats
@@ -127,7 +127,7 @@ def _smoothest_changes(edges: Floats, masses: Floats) -> Floats:
     # They solve -(p g')' = cost p g, which on the cells is a tridiagonal eigenproblem.
     links = np.sqrt(density[1:] * density[:-1]) / np.diff(places)
     roots = np.sqrt(density * widths)
-    costs, functions = eigh_tridiagonal(
+    costs, functions = scipy.linalg.eigh_tridiagonal(
         (np.append(links, 0) + np.append(0, links)) / roots**2,
         -links / (roots[1:] * roots[:-1]),
         select="i",

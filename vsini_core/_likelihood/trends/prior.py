@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+import scipy
 
 from ..._util.types import Floats
 
@@ -28,22 +28,22 @@ class Quadratic(NamedTuple):
         precision = self.information * np.outer(scales, scales)
         precision.flat[:: len(scales) + 1] *= 1 + 1e-12
         precision.flat[:: len(scales) + 1] += 1
-        return linalg.cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
+        return scipy.linalg.cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
 
     def mode(self, scales: Floats) -> Floats:
-        return scales * linalg.cho_solve(
+        return scales * scipy.linalg.cho_solve(
             (self.factor(scales), True), scales * self.linear, check_finite=False
         )
 
     def log_evidence(self, scales: Floats) -> float:
         factor = self.factor(scales)
-        whitened = linalg.solve_triangular(
+        whitened = scipy.linalg.solve_triangular(
             factor, scales * self.linear, lower=True, check_finite=False
         )
         return float(whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
 
     def covariance_factor(self, scales: Floats) -> Floats:
-        inverse = linalg.solve_triangular(
+        inverse = scipy.linalg.solve_triangular(
             self.factor(scales), np.eye(len(scales)), lower=True, check_finite=False
         )
         return np.ascontiguousarray(scales[:, None] * inverse.T)
