@@ -76,7 +76,7 @@ def test_calls_after_fork_while_another_thread_is_busy():
         "vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5)",
         "vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5, workers=2)",
         "vc.deconvolve_many([x] * 10**4, n_resamples=10**6, workers=2)",
-        "vc.deconvolve_along(x, x % 7, n_resamples=10**6, workers=2)",
+        "[vc.deconvolve_along(x.repeat(99), x.repeat(99) % 7, workers=2) for _ in x]",
         "vc.inclinations(x.repeat(10**4), errors=1, period=1, radius=2, workers=2)",
         "vc.monte_carlo(vc.deconvolve(x), 10**5, replications=10**6, workers=2)",
     ],
