@@ -174,7 +174,7 @@ static void marks(int n)
 int main(void)
 {
     void (*const checks[])(int) = {
-        products, grams, additions, masses, draws, selections, passes, marks,
+        products, grams, additions, scaling, draws, selections, passes, marks,
     };
     int passed = 0;
     for (int rank = 0; (loops = supported_loops(rank)); rank++)

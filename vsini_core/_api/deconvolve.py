@@ -90,7 +90,7 @@ def deconvolve(
         bandwidth.
     n_resamples : int
         Bootstrap replicates, at most a million. 0 gives no bands. The likelihood and the formulae
-        need none, so any other number gives them the same bands.
+        need none, so any number from 2 on gives them the same bands.
     confidence_level : float
         The level of the bands and intervals.
     rng : int or numpy.random.Generator, optional

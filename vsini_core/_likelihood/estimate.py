@@ -95,15 +95,7 @@ def on_grid(
         raise InputValueError(
             Message("{option.v_max}={end:g} is below the selection", end=grid.v_max)
         )
-    speeds = np.concatenate([[start], np.clip(grid.edges, start, end), [end]])
-    if survival is None:
-        # Cells far below the range are skipped, or their mass could swamp the sums.
-        first = max(int(np.searchsorted(edges, start)) - 3, 0)
-        reached = integral(edges[first:], masses[first:], speeds)
-    else:
-        reached = -survival(speeds)
-    in_range = reached[-1] - reached[0] + 1e-300
-    raw_pdf = np.maximum(np.diff(reached[1:-1]), 0) / (in_range * grid.step)
+    raw_pdf = density_on_grid(survival or _survival_of(masses, edges, start), within, edges, grid)
 
     def bounds() -> Floats:
         last = min(end, grid.v_max)
@@ -115,6 +107,22 @@ def on_grid(
     return Estimate(
         grid, raw_pdf, bounds, None, diagnostics, [], speed_range=within, mixture=mixture
     )
+
+
+def _survival_of(masses: Floats, edges: Floats, start: float) -> Callable[[Floats], Floats]:
+    """Up to a constant. Cells far below `start` are skipped, or their mass could swamp the sums."""
+    first = max(int(np.searchsorted(edges, start)) - 3, 0)
+    return lambda speeds: -integral(edges[first:], masses[first:], speeds)
+
+
+def density_on_grid(
+    survival: Callable[[Floats], Floats], within: tuple[float, float], edges: Floats, grid: Grid
+) -> Floats:
+    """Of the stars `within` a range, as far as the cells reach."""
+    start, end = within[0], min(within[1], edges[-1])
+    reached = -survival(np.concatenate([[start], np.clip(grid.edges, start, end), [end]]))
+    in_range = reached[-1] - reached[0] + 1e-300
+    return np.maximum(np.diff(reached[1:-1]), 0) / (in_range * grid.step)
 
 
 def stars_outside(problem: Problem, v_max: float) -> tuple[int, float]:

@@ -2,8 +2,9 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,15 @@ import numpy as np
 from .._fitting.method import Estimate, Method, MethodSettings
 from .._fitting.options import Options
 from .._measurement.settings import MeasurementSettings
+from .._native import bootstrap
 from .._sample.sample import Sample
 from .._util import checks
 from .._util.errors import InputTypeError, InputValueError
 from .._util.messages import Message
+from .._util.types import Floats
 from .averaging import ModelAverage
 from .error_scale import with_scale_fixed
-from .estimate import estimate_of
+from .estimate import density_on_grid, estimate_of
 from .formulae.families import Family
 from .formulae.formula import Formula, arguments_of, check_fixed
 from .formulae.given import as_families
@@ -26,6 +29,7 @@ from .formulae.search import Fit, Search
 from .problem import HONORS, Problem
 
 _SHOWN_TAIL = 2e-4  # The default grid ends where this share of the stars is left.
+_LEAST_MASS = 1e-12  # On the grid. Less is rounding error.
 _LONGEST_GRID = 6  # But no further out than this many times the sample's end.
 _LARGEST_LOG_CHANGE = 2.0  # At the foot of an edge, a linear change in log mass has no meaning.
 # A cell blurs a model's sharp edge, and a large sample sees that. On the usual cells the check
@@ -126,12 +130,12 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
     search = Search(problem.log_likelihood(), edges)
     pilot = search.likelihood.pilot() * (edges[1:] <= scales.top)
     fit = search.best_fit(formula, pilot)
-    parameters = profile_intervals(search, formula, fit, options.confidence_level)
+    parameters, outermost = profile_intervals(search, formula, fit, options.confidence_level)
 
     # 2. The curve on a grid that shows its tail, with bands and the check of fit.
-    def survival(speeds: Any) -> Any:
+    def survival(speeds: Any, values: Mapping[str, float] = fit.values) -> Any:
         if math.isinf(family.n_simulated):
-            return formula.survival(fit.values, speeds)[0]
+            return formula.survival(values, speeds)[0]
         # Simulated stars are drawn as the fit saw them, spread over each of its cells.
         return np.interp(speeds, edges, family.survival(edges))
 
@@ -139,9 +143,11 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
     v_max = min(max(tail, scales.end), _LONGEST_GRID * scales.end)
     laplace = _laplace(fit)
     estimate = estimate_of(problem, laplace, laplace, default_end=v_max, survival=survival)
-    if not estimate.raw_pdf.sum() * estimate.grid.step > 1e-12:
+    if not estimate.raw_pdf.sum() * estimate.grid.step > _LEAST_MASS:
         template = "{family} has no stars at the speeds of this sample; check that it is in km/s"
         raise InputValueError(Message(template, family=family.name))
+    allowed = [partial(survival, values=each.values) for each in outermost]
+    estimate = estimate._replace(bounds=partial(_bounds_holding, allowed, estimate, edges))
 
     # 3. AIC = -2 log L + 2 k and BIC = -2 log L + k ln n, for k free parameters.
     assert estimate.log_likelihood is not None
@@ -183,6 +189,23 @@ def _laplace(fit: Fit) -> ModelAverage:
     factors -= masses @ factors  # The total mass does not change.
     one = np.ones(1)
     return ModelAverage(one, one, masses[None], factors[None].astype(np.float32), fit.converged)
+
+
+def _bounds_holding(
+    survivals: Sequence[Callable[[Floats], Floats]], estimate: Estimate, edges: Floats
+) -> Floats:
+    """Laplace's bounds, widened to hold the curves that the profile likelihood allows.
+
+    They mostly do already. But a formula that is narrower than its cell can move without changing
+    any mass, and would get a band of no width.
+    """
+    low, high = estimate.bounds()
+    for survival in survivals:
+        density = density_on_grid(survival, estimate.speed_range, edges, estimate.grid)
+        if density.sum() * estimate.grid.step > _LEAST_MASS:
+            quantities = bootstrap.band_quantities(density)
+            low, high = np.minimum(low, quantities), np.maximum(high, quantities)
+    return np.array([low, high])
 
 
 def _few_simulated(family: Family, sample: Sample) -> list[str]:

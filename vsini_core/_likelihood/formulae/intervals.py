@@ -35,11 +35,14 @@ def covariance(formula: Formula, fit: Fit) -> Floats:
 
 def profile_intervals(
     search: Search, formula: Formula, fit: Fit, level: float
-) -> dict[str, Parameter]:
-    """At each end, twice the loss in log L is the quantile of a chi-square (Wilks 1938)."""
+) -> tuple[dict[str, Parameter], list[Fit]]:
+    """At each end, twice the loss in log L is the quantile of a chi-square (Wilks 1938).
+
+    Also returns the outermost fit that was tried within each end.
+    """
     target = NormalDist().inv_cdf((1 + level) / 2)
     parameters: dict[str, Parameter] = {}
-    open_weights = formula.open_weights
+    open_weights, outermost = formula.open_weights, []
     for name, value in fit.values.items():
         if name in formula.fixed or open_weights == [name]:
             low = high = value
@@ -47,15 +50,16 @@ def profile_intervals(
             first = parameters[open_weights[0]]
             low, high = max(value + first.value - first.high, 0), value + first.value - first.low
         else:
-            low = _profile_end(search, formula, fit, name, -1, target)
-            high = _profile_end(search, formula, fit, name, 1, target)
+            low, below = _profile_end(search, formula, fit, name, -1, target)
+            high, above = _profile_end(search, formula, fit, name, 1, target)
+            outermost += [below, above]
         parameters[name] = Parameter(value, min(low, value), max(high, value))
-    return parameters
+    return parameters, outermost
 
 
 def _profile_end(
     search: Search, formula: Formula, fit: Fit, name: str, side: int, target: float
-) -> float:
+) -> tuple[float, Fit]:
     """Where r = sqrt(2 (log L - profile log L)) reaches the target, below or above the best fit.
 
     r is nearly linear in the distance along the coordinate, so a secant finds the end in one or two
@@ -69,7 +73,7 @@ def _profile_end(
         highest = upper_bound = formula.open_share
     room, bound = (origin - lowest, argument.low) if side < 0 else (highest - origin, upper_bound)
     if room <= 0:
-        return bound
+        return bound, fit
 
     def value_at(distance: float) -> float:
         return float(formula.value(name, min(max(origin + side * distance, lowest), highest)))
@@ -86,6 +90,7 @@ def _profile_end(
 
     # 3. Step outward until the end is bracketed, and then interpolate.
     inner, inner_r, outer, outer_r = 0.0, 0.0, math.inf, math.inf
+    outermost = fit
     for _ in range(_MAX_TRIALS):
         held = formula.fixing(name, value_at(distance))
         best = search.maximize(held, start, _PROFILE_STEPS, _PROFILE_TOLERANCE)
@@ -93,10 +98,12 @@ def _profile_end(
             again = search.maximize(held, fit.values, _PROFILE_STEPS, _PROFILE_TOLERANCE)
             best = max(best, again, key=lambda each: each.point.value)
         r = math.sqrt(min(max(2 * (fit.point.value - best.point.value), 0), 1e6))
+        if r < target + _CLOSE:
+            outermost = best
         if r >= target:
             outer, outer_r = distance, r
         elif distance == room:
-            return bound
+            return bound, outermost
         else:
             inner, inner_r = distance, r
         if r < 2 * target:  # A fit further out is a poor start for the next.
@@ -111,4 +118,4 @@ def _profile_end(
             distance = inner + (outer - inner) * (share if close else min(max(share, 0.15), 0.85))
         if close:
             break
-    return value_at(distance)
+    return value_at(distance), outermost
