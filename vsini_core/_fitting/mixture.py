@@ -48,10 +48,8 @@ class LaplaceMixture(NamedTuple):
             bounds[side] = sign * posterior_bands.lower_percentiles(
                 self.shares, sign * centres, deviations, level=tail, score=score
             )
-        masses = bounds[:, : len(middles)]
-        masses[:] = np.maximum(masses, 0) ** 4
-        # A mass that rises raises the total too, so none can exceed one.
-        masses[1] /= 1 + np.maximum(masses[1] - self.shares @ self.modes, 0)
+        roots = bounds[:, : len(middles)]
+        bounds[:, : len(middles)] = roots.clip(0, 1) ** 4
         return bounds
 
     def draw(self, count: int, seed: int) -> Floats:

@@ -175,6 +175,7 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
             *ruled_out,
             *estimate.warnings,
             *cautions,
+            *_unresolved(formula, fit, edges),
         ],
     )
 
@@ -213,6 +214,19 @@ def _few_simulated(family: Family, sample: Sample) -> list[str]:
     if family.n_simulated > wanted - 0.5:
         return []
     return [Message(FEW_SIMULATED, count=family.n_simulated, wanted=wanted)]
+
+
+def _unresolved(formula: Formula, fit: Fit, edges: Floats) -> list[str]:
+    """With most stars in one cell, the masses no longer follow the parameters smoothly."""
+    fullest = int(fit.point.masses.argmax())
+    if not formula.free or fit.point.masses[fullest] < 0.5:
+        return []
+    template = (
+        "the formula puts most stars within {width:.2g} of {speed:.4g}, which is finer than the "
+        "fit resolves, so its bands and its intervals of the mean and quantiles may be too narrow"
+    )
+    low, high = edges[fullest : fullest + 2]
+    return [Message(template, width=(high - low) / 2, speed=(high + low) / 2)]
 
 
 def _ruled_out(problem: Problem, fit: Fit) -> list[str]:

@@ -92,7 +92,7 @@ def _regression(columns: Floats, values: Floats, weights: Floats) -> Floats:
     """Least squares with a free constant. A start from it saves Newton's method a fifth."""
     centred = columns - weights @ columns
     weighted = centred.T * weights
-    return np.linalg.solve(weighted @ centred + _START_RIDGE, weighted @ values)
+    return np.linalg.solve(weighted @ centred + _START_RIDGE, weighted @ values).astype(float)
 
 
 def _with_outliers(model: LogLinearModel, edges: Floats, pilot: Floats) -> LogLinearModel:
