@@ -93,7 +93,8 @@ def test_one_seed_gives_one_answer_whatever_the_workers(method, n):
         plain.assert_same_result(single, vc.deconvolve(vsini, rng=3, workers=workers, **options))
     other = vc.deconvolve(vsini, rng=4, **options)
     np.testing.assert_array_equal(other.pdf, single.pdf)
-    assert not np.array_equal(other.pdf_band, single.pdf_band)
+    is_resampled = method not in ("likelihood", "parametric")
+    assert np.array_equal(other.pdf_band, single.pdf_band) != is_resampled
 
 
 @pytest.mark.parametrize("rng", [None, np.random.default_rng(1), np.random.SeedSequence(2)])
