@@ -133,6 +133,18 @@ def test_sums_find_their_components_in_order(seed):
         assert 0.03 < found[f"weight{k}"].high - found[f"weight{k}"].low < 0.07
 
 
+@plain.may_warn("does not reproduce")
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("family", "fixed"),
+    [("maxwell+maxwell", {"weight1": 0.5}), ("gamma+gamma", {"shape1": 6, "shape2": 6})],
+)
+def test_components_that_are_held_alike_go_from_slow_to_fast(family, fixed, seed):
+    truth = [(0.5, stats.maxwell(scale=8)), (0.5, stats.maxwell(scale=30))]
+    parameters = fit(vc.simulate(truth, 400, rng=seed).vsini, family, fixed).parameters
+    assert parameters["scale1"].value < parameters["scale2"].value / 2
+
+
 def test_fixed_parameters():
     vsini = vc.simulate(TWO, 2000, rng=4).vsini
     result = fit(vsini, "maxwell+maxwell", {"weight1": 0.6, "scale1": 90})

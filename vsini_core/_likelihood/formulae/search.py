@@ -193,15 +193,17 @@ class Search(NamedTuple):
 
     def _in_order(self, formula: Formula, values: dict[str, float]) -> dict[str, float]:
         """Components of one family go from slow to fast, unless a fixed value tells them apart."""
-        twins: dict[str, list[list[str]]] = {}  # By family, each one's weight and own parameters.
-        medians = {}
+        twins: dict[tuple[object, ...], list[list[str]]] = {}  # Each one's weight and parameters.
+        medians, held = {}, set(formula.fixed)
+        if len(formula.open_weights) == 1:  # It is what the fixed ones leave.
+            held.update(formula.open_weights)
         for weight, family, names in zip(
             formula.weights, formula.families, formula.components(), strict=False
         ):
-            if not formula.fixed.keys() & {weight, *names}:
-                twins.setdefault(family.name, []).append([weight, *names])
-                survival = family.survival(self.edges, *(values[name] for name in names))
-                medians[weight] = np.interp(-0.5, -survival, self.edges)
+            marks = [round(values[name], 12) if name in held else None for name in (weight, *names)]
+            twins.setdefault((family.name, *marks), []).append([weight, *names])
+            survival = family.survival(self.edges, *(values[name] for name in names))
+            medians[weight] = np.interp(-0.5, -survival, self.edges)
         ordered = dict(values)
         for places in twins.values():
             by_speed = sorted(places, key=lambda names: medians[names[0]])
