@@ -11,6 +11,7 @@ from .._likelihood.method import Likelihood
 from .._likelihood.two_samples import Side, compare
 from .._measurement.inspection import inspect
 from .._sample.columns import OPTIONAL_COLUMNS
+from .._sample.overlap import share_stars
 from .._util.errors import InputValueError, VsiniError, warn
 from .._util.messages import Message, message_of, pvalue_words
 from .deconvolve_many import columns_of
@@ -26,6 +27,10 @@ _INCIDENTAL: dict[str, Any] = {
     "noise": None,
 }
 _LIKE_ERRORS = 1.2
+SHARED_STARS = (
+    "the samples have far more values in common than chance allows, so some stars seem to be in "
+    "both. The test and the ratio do not hold then; leave those stars out of one sample"
+)
 
 
 class Comparison(NamedTuple):
@@ -121,6 +126,9 @@ def compared(first: Any, second: Any, options: Mapping[str, Any]) -> tuple[Compa
         sides.append(side)
         messages += [Message(about, message=message) for message in own_messages]
     _refuse_unlike(sides)
+
+    if share_stars(*(side.sample.tally for side in sides)):
+        messages.append(Message(SHARED_STARS))
 
     found = compare(sides, sides[0].options.confidence_level)
     for name, side, count in zip(_NAMES, sides, found.n_stars, strict=True):

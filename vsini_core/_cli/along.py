@@ -80,7 +80,8 @@ def _fit_trends(
             process_executor(workers, _SECONDS_PER_TREND * len(chunks)) as executor,
             progress_bar(len(chunks), "trends") as progress,
         ):
-            trends = map_chunks(partial(_attempt_all, plan, along), chunks, 1, executor, progress)
+            job = partial(_attempt_all, plan, along)
+            trends = map_chunks(job, chunks, workers, executor, progress)
     for label, trend in zip(samples, trends, strict=True):
         for message in trend.warnings if trend else ():
             complain("warning", message, about=label_text(label) if grouped else "")

@@ -1,25 +1,28 @@
 """The subcommand that compares two samples or two methods."""
 
 import os
+import re
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._api.compare import permutation_test
-from .._api.compare_samples import Comparison, compared
+from .._api.compare_samples import SHARED_STARS, Comparison, compared
 from .._api.methods import METHODS
 from .._measurement.selection import admitted_range
 from .._reading.meaning.assembly import Reading
 from .._results.records import record_of
 from .._sample.columns import Stars
 from .._sample.sample import outside_range
-from .._util.errors import InputValueError
-from .._util.messages import label_text, pvalue_words
+from .._util.errors import InputValueError, VsiniError
+from .._util.messages import Option, label_text, pvalue_words
 from . import diagnose, measurement, options, outputs, quantities, reading
 from .deconvolve import fit
 from .summary import result_lines
-from .terminal import complain
+from .terminal import as_flag, complain, with_flags
 
 # The flags that have a twin --second-FLAG, beside those of the measurement.
 _TWINS = ("selection", "vsini-error", "broadening", "broadening-column", "broadening-error")
@@ -67,7 +70,8 @@ def compare(args: Namespace) -> None:
     results, records, lines = {}, {}, []
     for name, label, each in zip(("first", "second"), labels, inputs, strict=True):
         sample = _fitted_stars(each, label)
-        results[label] = result = fit(sample, each.fitting, label)
+        with _naming_second_flags(args) if name == "second" else nullcontext():
+            results[label] = result = fit(sample, each.fitting, label)
         cures = diagnose.if_failed(result, sample, each.fitting)
         lines += [
             f"== {label}",
@@ -82,7 +86,11 @@ def compare(args: Namespace) -> None:
     gap = float(np.abs(first.fraction_above(speeds) - second.fraction_above(speeds)).max())
     document = {"cdf_distance": gap, **records}
     lines.append(f"Largest gap between the CDFs of true speed: {gap:.3f}")
-    if are_other_stars:
+    if are_other_stars and (shared := _count_shared_rows(*inputs)):
+        lines.append(f"No test was made, because {shared} rows of the table are in both samples.")
+        lines.append("Give --where and --second-where conditions that exclude each other.")
+        document["n_shared"] = shared
+    elif are_other_stars:
         test_lines, test_records = _tests(inputs, said={*first.warnings, *second.warnings})
         lines += test_lines
         document |= test_records
@@ -117,12 +125,43 @@ def _second_args(args: Namespace) -> Namespace:
     return Namespace(**flags | changes)
 
 
+@contextmanager
+def _naming_second_flags(args: Namespace) -> Iterator[None]:
+    """Let an error about the second sample name the --second- flags that the user gave.
+
+    The first sample has passed the same steps by then, so one of those flags is the cause.
+    """
+    given = [name for name, value in vars(args).items() if value is not None]
+    flags = [as_flag(Option(name)) for name in given if re.match("second_(?!file)", name)]
+    try:
+        yield
+    except VsiniError as error:
+        text = with_flags(error)
+        for flag in flags:
+            text = re.sub(flag.replace("second-", "") + r"(?![\w-])", flag, text)
+        if flags and not any(flag in text for flag in flags):
+            text = f"with {' and '.join(flags)}: {text}"
+        raise InputValueError(text) from None
+
+
+def _count_shared_rows(first: _Input, second: _Input) -> int:
+    """Count the rows that both samples take from one table."""
+    if "-" in (first.args.file, second.args.file):
+        return 0
+    paths = (os.path.expanduser(each.args.file) for each in (first, second))
+    if not os.path.samefile(*paths) or len(first.found.is_used) != len(second.found.is_used):
+        return 0
+    return int(np.count_nonzero(first.found.is_used & second.found.is_used))
+
+
 def _read(sides: tuple[Namespace, Namespace], are_other_stars: bool) -> list[_Input]:
     args, second = sides
     if (args.along or second.along) and not (args.along and are_other_stars):
         raise InputValueError("--along compares two samples, and --second-along needs it")
     methods = [args.method, second.method, *(["likelihood"] if are_other_stars else [])]
-    fittings = [options.fit_options(side, *methods) for side in sides]
+    fittings = [options.fit_options(args, *methods)]
+    with _naming_second_flags(args):
+        fittings.append(options.fit_options(second, *methods))
     outputs.check(args, args.file, second.file)
 
     keep = are_other_stars or options.can_use_lower_limits(*methods)
@@ -132,7 +171,8 @@ def _read(sides: tuple[Namespace, Namespace], are_other_stars: bool) -> list[_In
     elif args.file == second.file == "-":
         raise InputValueError("standard input can be read once only; give a file")
     else:
-        found.append(reading.read_stars(second, second.file, keep_lower_limits=keep))
+        with _naming_second_flags(args):
+            found.append(reading.read_stars(second, second.file, keep_lower_limits=keep))
     return [_Input(sides[k], fittings[k][k], fittings[k][-1], found[k]) for k in range(2)]
 
 
@@ -159,6 +199,8 @@ def _tests(inputs: list[_Input], said: set[str]) -> tuple[list[str], dict[str, A
     for message in test.warnings:
         if getattr(message, "values", {}).get("message") not in said:
             complain("warning", message)
+    if SHARED_STARS in test.warnings:
+        return ["No test was made, because some stars seem to be in both samples."], {}
 
     admitted = []
     for sample in samples:

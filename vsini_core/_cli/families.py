@@ -1,15 +1,18 @@
-"""From the flag --family to a formula, which may be a file of simulated true speeds."""
+"""From the flag --family to a formula, which may be a file of true speeds or of their density."""
 
 import os
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._likelihood.formulae.given import simulated_family
-from .._reading import read_catalog
+import numpy as np
+
+from .._likelihood.formulae.given import simulated_family, tabulated_family
+from .._reading import Catalog, read_catalog
 from .._reading.reader import read_file
 from .._util.errors import InputValueError
 from .._util.messages import Message, message_of
+from .._util.types import Floats
 from .terminal import complain
 
 _PREFIX = "table:"
@@ -18,6 +21,8 @@ _SPEED = re.compile(
     r"(v|v_?(e|eq|rot|true|surf)|speed|velocity)(_?kms)?\s*([(\[].*)?", re.IGNORECASE
 )
 _WEIGHT = re.compile(r"w|weights?", re.IGNORECASE)
+_DENSITY = re.compile(r"(pdf|dens(ity)?|[fp]\(v\))([\W_].*)?", re.IGNORECASE)
+_SHARE = re.compile(r"(pmf|cdf|prob(ability)?|frac(tion)?|freq(uency)?|counts?)([\W_].*)?", re.I)
 _NO_HEADINGS = ["column 1", "column 2"]
 
 
@@ -31,7 +36,7 @@ def family(text: str) -> Any:
         table = read_catalog(path, speeds, weight_column=weights, error_column=False)
         if table.upper_limits is not None and table.upper_limits.any():
             raise InputValueError("simulated true speeds cannot be limits")
-        simulated = simulated_family(text, table.vsini, table.weights)
+        model = _model_in(table, text)
     except InputValueError as error:
         raise InputValueError(
             Message("{text}: {cause}", text=text, cause=message_of(error))
@@ -41,7 +46,16 @@ def family(text: str) -> Any:
     complain("note", Message("{read}", read="; ".join(read)), about=text)
     if "sin" in str(table.columns["vsini"]).casefold():
         complain("warning", "the column is named like v sin i, but was taken as true speed", text)
-    return simulated
+    return model
+
+
+def _model_in(table: Catalog, name: str) -> Any:
+    """Take the rows as a curve if they have a density, or weights on a grid; otherwise as stars."""
+    if table.weights is not None:
+        is_density = _DENSITY.fullmatch(str(table.columns["weights"])) is not None
+        if is_density or _is_grid(table.vsini):
+            return tabulated_family(name, table.vsini, table.weights, is_density)
+    return simulated_family(name, table.vsini, table.weights)
 
 
 def files_of(texts: Sequence[str | None]) -> list[str]:
@@ -69,4 +83,26 @@ def _find_columns(path: str) -> tuple[str | int, str | int | None]:
             "name the columns, as table:FILE,SPEEDS or table:FILE,SPEEDS,WEIGHTS, from "
             + ", ".join(map(repr, names[:30]))
         )
+    if unused := [name for name in others if name != speeds[0] and not weights]:
+        _refuse_ignored_curve(read_catalog(path, speeds[0], error_column=False).vsini, unused)
     return speeds[0], weights[0] if weights else None
+
+
+def _refuse_ignored_curve(speeds: Floats, unused: list[str]) -> None:
+    """Refuse to count each row as one star, where the other columns seem to hold a curve."""
+    if _is_grid(speeds) or any(_DENSITY.fullmatch(x) or _SHARE.fullmatch(x) for x in unused):
+        raise InputValueError(
+            "the table looks like a curve, but each row would count as one star, and "
+            f"{', '.join(map(repr, unused[:30]))} would be ignored. Name the column of the "
+            "density or of the weights, as table:FILE,SPEEDS,WEIGHTS. If the rows are stars, give "
+            "table:FILE,SPEEDS"
+        )
+
+
+def _is_grid(speeds: Floats) -> bool:
+    """Whether speeds are evenly spaced, or their logarithms are."""
+    for steps in (np.diff(speeds), np.diff(np.log(speeds[speeds > 0]))):
+        # A tenth of a step allows for speeds that were written with few digits.
+        if len(steps) > 2 and np.ptp(steps) < 0.1 * abs(steps.mean()):
+            return True
+    return False

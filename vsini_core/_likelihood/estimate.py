@@ -18,6 +18,7 @@ from .averaging import ModelAverage
 from .bands import mixture_for_peaks, posterior_shifts
 from .cells import output_grid
 from .check import check_fit
+from .coarse_grid import coarse_grid_warnings
 from .findings import findings
 from .problem import Problem
 
@@ -51,7 +52,7 @@ def estimate_of(
     diagnostics["mass_outside"] = 1 - share_shown
     return estimate._replace(
         diagnostics=diagnostics,
-        warnings=warnings,
+        warnings=warnings + estimate.warnings,
         log_likelihood=problem.log_likelihood()(masses / masses.sum()),
         model=problem.assumptions().with_population(masses, edges),
     )
@@ -95,7 +96,8 @@ def on_grid(
         raise InputValueError(
             Message("{option.v_max}={end:g} is below the selection", end=grid.v_max)
         )
-    raw_pdf = density_on_grid(survival or _survival_of(masses, edges, start), within, edges, grid)
+    survival = survival or _survival_of(masses, edges, start)
+    raw_pdf = density_on_grid(survival, within, edges, grid)
 
     def bounds() -> Floats:
         last = min(end, grid.v_max)
@@ -104,8 +106,9 @@ def on_grid(
 
     diagnostics = {"mass_outside": max(1 - float(raw_pdf.sum() * grid.step), 0.0)}
     mixture = mixture_for_peaks(posterior, edges, blur) if options.n_resamples else None
+    warnings = coarse_grid_warnings(survival, (start, min(end, grid.v_max)), raw_pdf, grid)
     return Estimate(
-        grid, raw_pdf, bounds, None, diagnostics, [], speed_range=within, mixture=mixture
+        grid, raw_pdf, bounds, None, diagnostics, warnings, speed_range=within, mixture=mixture
     )
 
 

@@ -165,13 +165,17 @@ def inspect(
 
 def _count_too_narrow(sample: Sample, measurement: Measurement) -> int:
     """The stars below their broadening by 5 sigma. If most are by 2 sigma, the width is wrong."""
-    far_below = impossible = 0
+    far_below = impossible = identical = 0
     for stars in sample:
         widths, scatters = measurement.broadening.of_each(stars)
         spreads = np.hypot(measurement.error_scale * measurement.errors_of(stars), scatters)
         shortfalls = widths * (1 - 1e-6) - measurement.intervals(stars)[1]
         far_below += int(np.count_nonzero(shortfalls > 2 * spreads))
         impossible += int(np.count_nonzero(shortfalls > 5 * spreads))
+        identical += int(np.count_nonzero(widths == stars.values))
+    if identical == sample.n_stars:
+        template = "the {option.broadening} of every star equals its v sin i; give another column"
+        raise InputValueError(Message(template))
     if far_below > sample.n_stars / 2:
         template = (
             "{count} of {size} values lie far below the {option.broadening}, which is typically "

@@ -1,11 +1,12 @@
 """One bounded, thread-safe, in-memory cache for everything that depends on the grid alone."""
 
 import functools
-import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
+
+from .forking import register_at_fork
 
 MAX_BYTES = 64 << 20
 MAX_ENTRIES = 256
@@ -70,6 +71,5 @@ def _renew() -> None:
     _build_lock, _entries_lock = threading.RLock(), threading.Lock()
 
 
-if hasattr(os, "register_at_fork"):
-    # A fork waits for a build in progress: LAPACK's threads do not survive one in mid-call.
-    os.register_at_fork(before=_hold, after_in_parent=_release, after_in_child=_renew)
+# A fork waits for a build in progress: LAPACK's threads do not survive one in mid-call.
+register_at_fork(_hold, _release, _renew)

@@ -44,10 +44,7 @@ def simulated_family(name: str, speeds: Floats, weights: Floats | None) -> Famil
     fastest few. Or a real star just beyond it, which is likely enough, would refute a right model.
     """
     weights = np.ones(len(speeds)) if weights is None else weights
-    if speeds.min() < 0:
-        raise InputValueError(f"a true speed cannot be negative, but one is {speeds.min():g} km/s")
-    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights[speeds > 0].any()):
-        raise InputValueError("weights must be finite and not negative, and some star must rotate")
+    _check_table(speeds, weights)
     speeds, weights = speeds[weights > 0], weights[weights > 0]
     order = np.argsort(speeds)
     speeds, shares = speeds[order], weights[order] / weights.max()
@@ -57,6 +54,30 @@ def simulated_family(name: str, speeds: Floats, weights: Floats | None) -> Famil
     tail_scale = max(float(fastest.mean() - fastest[0]), 1e-9 * speeds[-1])
     survival = partial(_simulated_survival, speeds, from_each_up, tail_scale)
     return Family(name, (), survival, _no_arguments, n_simulated=1 / float((shares**2).sum()))
+
+
+def tabulated_family(name: str, speeds: Floats, heights: Floats, is_density: bool) -> Family:
+    """A population that is a curve on a grid. Each row stands for the bin around its speed.
+
+    The `heights` are the density at each speed, or else the share of the stars in each bin.
+    """
+    _check_table(speeds, heights)
+    order = np.argsort(speeds)
+    speeds, heights = speeds[order], heights[order]
+    if len(speeds) < 2 or not np.diff(speeds).all():
+        raise InputValueError("a curve needs at least two speeds, and each of them only once")
+    padded = np.pad(speeds, 1, mode="reflect", reflect_type="odd")
+    edges = np.maximum(padded[1:] + padded[:-1], 0) / 2
+    masses = heights * np.diff(edges) if is_density else heights
+    above = np.append(np.cumsum(masses[::-1])[::-1], 0) / masses.sum()
+    return Family(name, (), partial(np.interp, xp=edges, fp=above), _no_arguments)
+
+
+def _check_table(speeds: Floats, weights: Floats) -> None:
+    if speeds.min() < 0:
+        raise InputValueError(f"a true speed cannot be negative, but one is {speeds.min():g} km/s")
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights[speeds > 0].any()):
+        raise InputValueError("weights must be finite and not negative, and some star must rotate")
 
 
 def _simulated_survival(speeds: Floats, from_each_up: Floats, scale: float, v: Floats) -> Floats:

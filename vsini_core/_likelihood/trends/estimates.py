@@ -87,6 +87,7 @@ def estimate_along(
     # A node takes the cells of the groups near it. Past those, nothing has held the fit down.
     node_scales = np.interp(warp.place(nodes), places, log_scales)
     estimates = at_nodes(problem, fits, shares, warp.place(nodes), node_scales)
+    warnings += next((each.warnings for each in estimates if each.warnings), [])
     outside = max(unfitted, *(estimate.diagnostics["mass_outside"] for estimate in estimates))
     return [
         estimate._replace(

@@ -9,7 +9,7 @@ from itertools import filterfalse, pairwise
 from ..._util.errors import InputValueError
 from ..notes import refusal
 from ..table import Field, Table, Text, Wanted, gathered
-from ..text.cells import has_number
+from ..text.cells import has_number, shows_decimal_commas, with_commas_settled
 from ..text.identifiers import identifier_rank
 from .header import Header
 from .layout import COMMENT, NOT_A_ROW, SAMPLE_LINES, Layout, find_layout, split_tables
@@ -66,6 +66,11 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
             notes.append(f"Rows with too few cells ({short_rows}) were taken to end in blanks.")
 
     def load(wanted: Wanted) -> list[Text]:
+        columns = load_as_written(wanted)
+        sample = [x.strip() for line in body[:SAMPLE_LINES] for x in split_line(line, separator)]
+        return list(map(with_commas_settled, columns)) if shows_decimal_commas(sample) else columns
+
+    def load_as_written(wanted: Wanted) -> list[Text]:
         if spans:
             return [Text.of([line[spans[i]] for line in body]) for i in wanted]
         try:

@@ -10,6 +10,7 @@ from ..._native import delimited
 from ..._util.types import Floats
 from ..table import Cells, Text, Use
 from ..text.cells import names_nothing
+from ..text.identifiers import LINK_SAMPLE, holds_links
 from ..text.markup import plain
 
 # Before a block, so that the words that end at any cell lie inside it.
@@ -81,7 +82,10 @@ class Gatherer:
 
 
 def _fill_with_hashes(keys: Floats, spans: Spans) -> None:
-    """Equal cells get equal numbers, and blanks NaN."""
+    """Give equal cells equal numbers. Blanks and links name no star, and get NaN."""
+    if holds_links(map(bytes.decode, spans.texts(np.arange(min(len(keys), LINK_SAMPLE))))):
+        keys[:] = np.nan
+        return
     suspects = delimited.hashes(*spans, keys)
     texts = spans.texts(suspects)
     blanks = {text for text in set(texts) if names_nothing(text.decode())}

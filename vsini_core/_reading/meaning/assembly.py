@@ -43,6 +43,7 @@ class Reading(NamedTuple):
     catalog: Catalog
     measured: dict[str, Measured]  # By the name of the quantity.
     listing: Listing  # Empty unless it was asked for.
+    is_used: Flags  # Whether each row of the table entered the catalog.
 
 
 class _Rows:
@@ -118,7 +119,7 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
         listed = np.flatnonzero(selected) if star is None else first_rows
         names = next((typed(cells[i][listed], fields[i]) for i in roles.naming()), None)
         listing = Listing(listed, names, listed.searchsorted(first_rows))
-    return Reading(replace(catalog, notes=tuple(notes)), measured, listing)
+    return Reading(replace(catalog, notes=tuple(notes)), measured, listing, rows.kept)
 
 
 def _leave_out_non_values(rows: _Rows, speeds: Values, notes: list[str]) -> None:

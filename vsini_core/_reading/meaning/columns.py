@@ -6,7 +6,13 @@ from typing import Any, NamedTuple
 
 from ..notes import Caution, abridged, advised, refusal
 from ..table import ColumnKey, Field, Table
-from ..text.headings import declared_role, is_foreign, named_role, parse_heading
+from ..text.headings import (
+    declared_role,
+    is_foreign,
+    may_be_one_side,
+    named_role,
+    parse_heading,
+)
 from ..text.quantities import VSINI, Quantity
 from .finding import find_column
 
@@ -45,9 +51,11 @@ def locate(table: Table, request: Request, notes: list[str]) -> Located:
     roles = _companions(fields, value, quantity)
 
     errors, choice = [], quantity.options["error_column"]
-    if request.error_column is None:
-        errors = _error_columns(fields, roles) if quantity.has_errors else []
-    elif request.error_column is not False:
+    if request.error_column is None and quantity.has_errors:
+        errors = _error_columns(fields, roles)
+        if len(errors) < 2 and "error" not in roles.values():
+            errors = _pair_of_errors(fields, value, quantity, notes) or errors
+    elif request.error_column is not None and request.error_column is not False:
         errors = [table.position(key, choice) for key in several(request.error_column)]
         if len(errors) not in (1, 2):
             raise refusal(f"{len(errors)} columns of errors", "give {one} one or two", one=choice)
@@ -122,6 +130,24 @@ def _error_columns(fields: list[Field], roles: dict[int, str]) -> list[int]:
     if upper_side and lower_side and not symmetric:
         return [upper_side[0], lower_side[0]]
     return (symmetric + upper + lower)[:1]
+
+
+def _pair_of_errors(
+    fields: list[Field], value: int, quantity: Quantity, notes: list[str]
+) -> list[int]:
+    """Two columns of errors that differ by a word are the two sides, whatever that word is."""
+    others = [i for i in range(len(fields)) if i != value and fields[i].kind in ("", "number")]
+    sides = [i for i in others if may_be_one_side(fields[value], fields[i], quantity)]
+    if len(sides) != 2:
+        return []
+    # With vsini_a in the table, vsini_err_a is that column's error and no side of this one's.
+    owners = (fields[i] for i in others if i not in sides)
+    if any(named_role(owner, fields[i], quantity) == "error" for owner in owners for i in sides):
+        return []
+    first, second = (fields[i].name for i in sides)
+    fact = f"Columns {first!r} and {second!r} were taken as the two sides of one error"
+    notes.append(advised(fact, "{error_column} selects others", **quantity.options))
+    return sides
 
 
 def note_unused(table: Table, found: Located, used: Collection[int], notes: list[str]) -> None:

@@ -11,7 +11,14 @@ from ..catalog import Catalog
 from ..notes import Caution
 from ..table import Cells, Field, Text
 from ..text.cells import names_nothing
-from ..text.identifiers import CATALOG_NUMBER, HOST, identifier_rank
+from ..text.identifiers import (
+    BARE_ID,
+    CATALOG_NUMBER,
+    HOST,
+    LINK_SAMPLE,
+    holds_links,
+    identifier_rank,
+)
 
 _Indices = NDArray[np.intp]
 # What a row says of its star, from the most telling.
@@ -38,17 +45,24 @@ def _star_keys(cells: Cells, rows: _Indices) -> tuple[NDArray[Any], Flags]:
 
 def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: list[str]) -> None:
     """Warn of the first column that shows repeats, unless a catalog's numbers show none."""
+    has_names = False
     for field, cells in identifiers:
+        # A bare ID may start again in each cluster, so it serves only where nothing better does.
+        if has_names and identifier_rank(field) == BARE_ID:
+            return
+        if isinstance(cells, Text) and holds_links(cells[rows[:LINK_SAMPLE]].labels):
+            continue
         keys, named = _star_keys(cells, rows)
         keys = keys if named.all() else keys[named]
         keys.sort()
         repeated = keys[1:][keys[1:] == keys[:-1]]
+        if len(repeated) >= len(keys) - 1:
+            continue  # One name in every row labels the table, not its stars.
+        has_names = has_names or identifier_rank(field) != BARE_ID
         if not len(repeated):
             is_number = identifier_rank(field) in (HOST, CATALOG_NUMBER)
             if is_number and len(keys) > _NUMBERED_SHARE * len(named):
                 return
-        elif len(repeated) == len(keys) - 1:
-            continue  # One name in every row labels the table, not its stars.
         elif repeated[0] == repeated[-1] and len(repeated) >= _MOST_ROWS_OF_A_LONE_REPEAT:
             entry = f"One entry of column {field.name!r} stands in {len(repeated) + 1} rows"
             notes.append(f"{entry}, and was taken to mean no name.")

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from ..._util.errors import InputValueError
 from ..._util.messages import Option
-from ..notes import abridged
+from ..notes import abridged, refusal
 from ..table import ColumnKey, Table, Use
-from ..text.identifiers import BARE_ID, identifier_rank
+from ..text.identifiers import identifier_rank
+from ..text.quantities import COVARIATE
 from .columns import Located, Request, locate, note_unused
 from .where import Condition
 
@@ -67,6 +68,7 @@ def assign_roles(
         identifiers=_identifiers(table, value) if unique is None else [],
         is_listed=listed,
     )
+    _refuse_double_use(table, roles)
     used = roles.uses()
     for field in (table.fields[i] for i in used):
         if cause := field.why_unreadable(table.fields[value].length):
@@ -78,6 +80,25 @@ def assign_roles(
     return roles
 
 
+def _refuse_double_use(table: Table, roles: ColumnRoles) -> None:
+    """Refuse one column in two roles that exclude each other, which is a slip of the caller."""
+    held: dict[int, str] = {}
+    for found in roles.quantities:
+        quantity = found.request.quantity
+        claims = [(found.value, quantity.options["column"])]
+        claims += [(i, quantity.options["error_column"]) for i in found.errors if i == found.value]
+        if found is roles.quantities[0] and roles.weight == found.value:
+            claims.append((found.value, Option("weight_column", ...)))
+        for position, option in claims:
+            # A trend may run along any other quantity, such as the radius or the broadening.
+            is_shared = quantity is COVARIATE and position != roles.quantities[0].value
+            if position in held and not is_shared:
+                cause = f"column {table.fields[position].name!r} is already the {held[position]}"
+                raise refusal(cause, "give {flag} another column", flag=option)
+            if quantity is not COVARIATE:
+                held[position] = quantity.meaning
+
+
 def _identifiers(table: Table, value: int) -> list[int]:
     """The columns most likely to name the stars, the surest first."""
     length = table.fields[value].length
@@ -86,6 +107,4 @@ def _identifiers(table: Table, value: int) -> list[int]:
         rank = identifier_rank(field)
         if rank is not None and i != value and not field.why_unreadable(length):
             ranks[i] = rank
-    # A bare ID may start again in each cluster, so it serves only where there is nothing better.
-    better = [i for i in ranks if ranks[i] < BARE_ID]
-    return sorted(better or ranks, key=ranks.__getitem__)[:_MOST_IDENTIFIERS]
+    return sorted(ranks, key=ranks.__getitem__)[:_MOST_IDENTIFIERS]

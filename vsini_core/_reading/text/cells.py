@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -202,6 +202,24 @@ def _with_decimal_points(text: str) -> str:
     if re.fullmatch(r"[-+]?\d{1,3}([. ]\d{3})+,\d+", text):
         text = re.sub(r"[. ]", "", text)
     return re.sub(r"(?<=\d),(?=\d)", ".", text)
+
+
+def shows_decimal_commas(cells: Sequence[str]) -> bool:
+    """Whether some cell's comma must be a decimal mark, and no cell's point must be one."""
+    commas = (x for x in cells if _DECIMAL_COMMA.fullmatch(x) and not _THOUSANDS.fullmatch(x))
+    points = (x for x in cells if "." in x and _PLAIN_NUMBER.fullmatch(x))
+    return any(commas) and all(map(_POINT_THOUSANDS.fullmatch, points))
+
+
+def with_commas_settled(cells: Text) -> Text:
+    """Read 3,152 as 3.152, for a table that is known to have decimal commas.
+
+    A column that has other commas or points stays as it is, since `measure` can judge it.
+    """
+    marked = [label for label in cells.labels if "," in label or "." in label]
+    if not marked or not all(map(_THOUSANDS.fullmatch, marked)):
+        return cells
+    return Text([label.replace(",", ".") for label in cells.labels], cells.codes)
 
 
 def _check_commas(with_comma: list[str], labels: list[str], name: str) -> None:

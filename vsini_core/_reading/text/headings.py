@@ -26,6 +26,13 @@ _ROLES = {
     "lower side": r"lo|low|lower|down|dn|minus|neg|-|[pq]?16",
     "bound": r"min(?:imum)?|max(?:imum)?|(?:upper|lower)?bound",
 }
+# The marks of an error that mean nothing else. A bare delta may be a declination, and a bare sigma
+# a velocity dispersion.
+_SURE_ERROR = re.compile(r"err|unc")
+# These words name a kind of error or a remark on it, so they do not tell two sides apart.
+_NO_SIDE = re.compile(
+    r"sys|stat|rand|^int|^ext|^tot|rel|frac|pct|perc|raw|cal|corr|log|flag|ref|src|source|lim|note"
+)
 _MOST_WORDS_OF_A_ROLE = 3
 _MOST_WORDS_OF_A_UNIT = 4
 _NOT_A_VALUE = re.compile(
@@ -191,9 +198,22 @@ def named_role(value: Field, other: Field, quantity: Quantity, *, adjacent: bool
     if adjacent:
         if re.match(r"(?:±|\+/?-)(?!\s*\w)", other.name):
             return "error"
-        markers.append(list(theirs.words))
+        bare = list(theirs.words)
+        if "error" not in _role(bare) or _SURE_ERROR.search(text):
+            markers.append(bare)
     roles = (_role(words) for words in markers if len("".join(words)) > 2 or words == ["ul"])
     return next(filter(None, roles), "")
+
+
+def may_be_one_side(value: Field, other: Field, quantity: Quantity) -> bool:
+    """Whether a heading is that of the values with a mark of an error and one further word."""
+    ours, theirs = (parse_heading(field.name, quantity) for field in (value, other))
+    words = _remainder(" ".join(theirs.words), ours.words)
+    if not 0 < len(words) <= 2 or any(map(_NO_SIDE.search, words)):
+        return False
+    if len(words) == 1:  # The two may be written as one, as in vsini_errsup.
+        return _SURE_ERROR.search(words[0]) is not None and _role(words) != "error"
+    return any(re.fullmatch(_ERROR, word) for word in words)
 
 
 def _remainder(text: str, words: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Which columns name the stars."""
 
 import re
+from collections.abc import Iterable
 
 from ..table import Field
 
@@ -15,6 +16,13 @@ _NAMES = {
 }
 # These may stand on either side, as in id_kic and star_name.
 _LABELS = r"(?:id|name|number|num|no){0,2}"
+_LINK = re.compile(r"://|^www\.|<a\s|\\href|^=HYPERLINK", re.I)
+LINK_SAMPLE = 100  # So many cells at the top of a column show whether it holds links.
+
+
+def holds_links(cells: Iterable[str]) -> bool:
+    """Whether cells are links. Tables head those with the archive's name, such as Gaia."""
+    return any(map(_LINK.search, cells))
 
 
 def identifier_rank(field: Field) -> int | None:

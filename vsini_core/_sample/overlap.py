@@ -1,0 +1,43 @@
+"""Whether two samples hold some of the same stars, judged from the values that they share.
+
+Say that m stars of the two samples have one value. If the samples are independent, the number a of
+those in the first is binomial, with the first's share p of all stars. Pearson's statistic
+
+    X^2 = sum over the shared values of (a - m p)^2 / (m p (1 - p))
+
+then has a mean of at least one for each value. A star that is listed in both samples adds one to
+each, so X^2 comes out too small. Coarsely rounded values are too few to show this.
+"""
+
+import math
+
+import numpy as np
+
+from .tally import Tally
+
+# X^2 must be this many standard deviations too small. Chance does that once in a billion pairs.
+_CERTAIN = 6.0
+
+
+def share_stars(first: Tally, second: Tally) -> bool:
+    """Whether the two samples have more values in common than chance allows."""
+    both = first.joined(second)
+    in_first = np.zeros(len(both.values))
+    in_first[both.values.searchsorted(first.values)] = first.counts
+    is_tied = both.counts > 1
+    in_first, in_both = in_first[is_tied], both.counts[is_tied]
+
+    # Each term is taken with the exact mean and variance that a binomial count gives it.
+    share = first.size / both.size
+    variances = in_both * share * (1 - share)
+    excess = ((in_first - in_both * share) ** 2 / variances - 1).sum()
+    spread = math.sqrt((2 + 1 / variances - 6 / in_both).sum())
+    if excess < -_CERTAIN * spread:
+        return True
+
+    # A small sample has too few terms for that test, but its values are seldom tied by chance.
+    ties_within = sum((own.counts * (own.counts - 1)).sum() / 2 for own in (first, second))
+    pairs_within = sum(own.size * (own.size - 1) / 2 for own in (first, second))
+    expected = (ties_within + 1) / pairs_within * first.size * second.size
+    ties_across = (in_first * (in_both - in_first)).sum()
+    return bool(ties_within < 10 and ties_across > 3 * expected + _CERTAIN * math.sqrt(expected))
