@@ -15,7 +15,6 @@ from ._util.errors import VsiniError, VsiniWarning
 
 if TYPE_CHECKING:
     from . import plot as plot
-    from ._api.compare import PermutationTest, Quantiles, permutation_test, qq
     from ._api.compare_samples import Comparison, compare_samples
     from ._api.deconvolve_along import deconvolve_along
     from ._api.deconvolve_many import deconvolve_many
@@ -25,9 +24,10 @@ if TYPE_CHECKING:
     from ._api.inclinations import inclinations
     from ._api.models import LogLikelihood, compare_models
     from ._api.monte_carlo import MonteCarlo, monte_carlo
+    from ._api.qq_and_permutation import PermutationTest, Quantiles, permutation_test, qq
     from ._api.simulate import Simulation, simulate
     from ._api.star_posteriors import StarPosteriors, star_posteriors
-    from ._api.steps import (
+    from ._api.tikhonov_steps import (
         Density,
         Solution,
         kde,
@@ -113,7 +113,7 @@ __all__ = [
 
 # These modules load on first use, which keeps the import quick.
 _LAZY = {
-    "_api.compare": "PermutationTest Quantiles permutation_test qq",
+    "_api.qq_and_permutation": "PermutationTest Quantiles permutation_test qq",
     "_api.compare_samples": "Comparison compare_samples",
     "_api.deconvolve_along": "deconvolve_along",
     "_api.deconvolve_many": "deconvolve_many",
@@ -125,7 +125,9 @@ _LAZY = {
     "_api.monte_carlo": "MonteCarlo monte_carlo",
     "_api.simulate": "Simulation simulate",
     "_api.star_posteriors": "StarPosteriors star_posteriors",
-    "_api.steps": "Density Solution kde kernel_matrix moments project regularization_curves solve",
+    "_api.tikhonov_steps": (
+        "Density Solution kde kernel_matrix moments project regularization_curves solve"
+    ),
     "_axes.results": "AxisFit Inclinations",
     "_inversion.lucy": "Lucy",
     "_inversion.regularization": "RegularizationCurves",

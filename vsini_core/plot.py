@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._api import compare, steps
+from ._api import qq_and_permutation, tikhonov_steps
 from ._axes.figures import axis_fit, axis_profile, equatorial_speeds, inclinations
 from ._inversion.regularization import RegularizationCurves
 from ._results import drawing, histogram
@@ -210,7 +210,7 @@ def projection(
         drawing.bars(ax, histogram.as_fitted(stars, edges, result), "Limits, spread as fitted")
         return ax
     drawing.bars(ax, histogram.as_given(stars, edges), "Limits")
-    projected = steps.project(result.pdf, inclination=result.inclination)
+    projected = tikhonov_steps.project(result.pdf, inclination=result.inclination)
     if cut := result.diagnostics.get("speed_range", (0, None))[0]:
         projected /= projected[result.velocity > cut].sum() * result.step
     drawing.curve(ax, result, unit * projected, None, "Fit, projected", {})
@@ -247,7 +247,7 @@ def qq(
     >>> result = vc.deconvolve(vsini, rng=0)
     >>> ax = vc.plot.qq(result, stats.maxwell(scale=50), labels=("Fit", "Truth"))
     """
-    quantiles = compare.qq(first, second)
+    quantiles = qq_and_permutation.qq(first, second)
     unit = " (km/s)" * all(getattr(each, "unit", "km/s") for each in (first, second))
     ax = drawing.axes(ax, *(f"{drawing.literal(name)}: quantile{unit}" for name in labels))
     ax.axline((0, 0), slope=1, color="0.6", linewidth=1)

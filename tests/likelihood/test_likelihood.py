@@ -10,7 +10,7 @@ from vsini_core._fitting.options import check_options
 from vsini_core._forward.model import ForwardModel
 from vsini_core._likelihood.averaging import ModelAverage, fit_spline
 from vsini_core._likelihood.bands import band_shares
-from vsini_core._likelihood.problem import Problem
+from vsini_core._likelihood.fit_setup import FitSetup
 from vsini_core._likelihood.splines import log_splines
 from vsini_core._measurement import rounding
 from vsini_core._measurement.measurement import Measurement
@@ -92,7 +92,7 @@ def test_the_wider_pools_of_a_small_sample_hardly_move_its_fit(size, monkeypatch
     _, vsini, extras = survey(size, 0)
     options = {"method": "likelihood", "n_resamples": 0, "step": 2, "v_max": 600, **extras}
     wide = vc.deconvolve(vsini, **options)
-    monkeypatch.setattr("vsini_core._likelihood.problem._FEW_STARS", 0)
+    monkeypatch.setattr("vsini_core._likelihood.fit_setup._FEW_STARS", 0)
     gap = np.abs(wide.cdf - vc.deconvolve(vsini, **options).cdf).max()
     assert 0 < gap < 0.1 / np.sqrt(size)
 
@@ -309,18 +309,18 @@ def test_the_share_of_limits_is_weighted():
 @pytest.mark.parametrize("n", [300, 30_000])
 def test_stopping_hopeless_fits_early_leaves_the_average(n):
     sample = Sample(StarColumns(np.random.default_rng(0).lognormal(2, 0.7, n)))
-    problem = Problem.of(sample, vc.Likelihood(), check_options("deconvolve"))
-    likelihood = problem.log_likelihood()
+    setup = FitSetup.of(sample, vc.Likelihood(), check_options("deconvolve"))
+    likelihood = setup.log_likelihood()
     data = newton.Data(likelihood.response, likelihood.weights)
     scans = [
         newton.Posterior(data, model.local, model.mixing, model.offset, model.start).scan(
             model.prior_scales(model.roughness) ** -2, best=-np.inf, margin=6
         )
-        for model in log_splines(problem.cells, likelihood.pilot())
+        for model in log_splines(setup.cells, likelihood.pilot())
     ]
     evidence, modes = (np.concatenate([scan[k] for scan in scans]) for k in (0, 2))
     assert np.ptp(evidence) > 30
     thorough = np.cumsum(special.softmax(evidence) @ modes)
     np.testing.assert_allclose(
-        np.cumsum(fit_spline(likelihood, problem.cells).masses), thorough, atol=0.01 / n**0.5
+        np.cumsum(fit_spline(likelihood, setup.cells).masses), thorough, atol=0.01 / n**0.5
     )

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from vsini_core._measurement import caveats, ends
+from vsini_core._measurement import catalog_warnings, ends
 from vsini_core._sample.tally import Tally
 
 FLAWS = {
@@ -35,8 +35,8 @@ def test_plain_ends_hold_no_flaw(seed, size, flaw, share, decimals):
         ends.find_ceiling(stars.where(stars.values > 0)),
         ends.abrupt_start(stars),
         ends.abrupt_end(stars),
-        caveats.placeholder_warning(stars, len(values)),
-        caveats.zeros_may_be_blanks(stars, len(values), 0),
+        catalog_warnings.placeholder_warning(stars, len(values)),
+        catalog_warnings.zeros_may_be_blanks(stars, len(values), 0),
     ]
     assert not (ends.ends_look_plain(values) and any(found))
 

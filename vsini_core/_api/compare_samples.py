@@ -166,8 +166,8 @@ def _refuse_unlike(sides: list[Side]) -> None:
             raise InputValueError(f"only one sample has a {name}; give it for both or for neither")
     if {"covariate", "relative_to"} <= set(sides[0].sample.columns.given):
         raise InputValueError("a comparison takes a covariate or relative_to, not both")
-    start = max(side.seen.truncation.low for side in sides)
-    if start >= min(side.seen.truncation.high for side in sides):
+    start = max(side.inspection.truncation.low for side in sides)
+    if start >= min(side.inspection.truncation.high for side in sides):
         raise InputValueError("the selections share no speeds, so the samples cannot be compared")
 
 
@@ -175,7 +175,7 @@ def _are_measured_alike(first: Side, second: Side) -> bool:
     for side in (first, second):
         if side.sample.n_limits or set(side.sample.columns.given) - {"errors"}:
             return False
-    one, other = first.seen.measurement, second.seen.measurement
+    one, other = first.inspection.measurement, second.inspection.measurement
     if one._replace(**_INCIDENTAL) != other._replace(**_INCIDENTAL):
         return False
     errors = [[error for _, error in each.typical_errors] or [0] for each in (one, other)]

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._axes import caveats, posteriors
+from .._axes import assumptions, posteriors
 from .._axes.members import measurement_of
 from .._axes.results import Inclinations
 from .._axes.rotators import LOWER, Equators, Rotators, read_rotators
 from .._fitting import defaults
 from .._forward.axis_laws import InclinationLaw, as_law
-from .._measurement.caveats import pile_warnings
+from .._measurement.catalog_warnings import pile_warnings
 from .._measurement.measurement import Measurement
 from .._results.result import Band
 from .._sample.columns import Stars
@@ -122,13 +122,13 @@ def inclinations(
     settings = stated_measurement(method)
     if settings.noise == "auto":
         settings = dataclasses.replace(settings, noise="gaussian")
-    measurement, seen = measurement_of(listed.take(~np.isnan(listed.values)), settings)
+    measurement, inspection = measurement_of(listed.take(~np.isnan(listed.values)), settings)
     stars, messages = _usable_rotators(listed, equators, measurement)
     complete = stars.complete()
     usable = stars.take(complete)
-    messages += caveats.error_warnings(usable)
-    if seen is not None:
-        messages += pile_warnings(seen)
+    messages += assumptions.error_warnings(usable)
+    if inspection is not None:
+        messages += pile_warnings(inspection)
 
     levels = np.array([0.5, (1 - level) / 2, (1 + level) / 2])
     angles, too_fast = np.full((3, len(complete)), np.nan), np.zeros(len(complete), dtype=bool)
@@ -151,7 +151,7 @@ def inclinations(
         confidence_level=level,
         assumptions=(
             f"The prior of the axes is {prior!r}.",
-            *caveats.measurement_assumptions(usable, measurement, equators.shear),
+            *assumptions.measurement_assumptions(usable, measurement, equators.shear),
             "No period is an alias or a companion's. One that is too short cannot be noticed.",
         ),
         warnings=tuple(messages),
@@ -181,7 +181,7 @@ def _usable_rotators(
     messages: list[str] = [
         Message(
             "the inclination is NaN for {stars} with " + cause,
-            stars=caveats.stars_counted(among.sum()),
+            stars=assumptions.stars_counted(among.sum()),
         )
         for cause, among in causes.items()
         if among.any()

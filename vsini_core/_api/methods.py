@@ -11,7 +11,7 @@ METHODS = {
     "tikhonov": "_inversion.tikhonov",
     "tsvd": "_inversion.tsvd",
     "lucy": "_inversion.lucy",
-    "cure": "_inversion.cure",
+    "cure": "_inversion.abel_cdf",
     "likelihood": "_likelihood.method",
     "parametric": "_likelihood.parametric",
 }

@@ -127,8 +127,8 @@ class LogLikelihood:
         sample = plan.sample(columns)
         settings, messages = with_scale_fixed(sample, settings, plan.options)
         warn(messages)
-        problem, self._formula = prepared(settings, sample, plan.options)
-        self._of_masses, self._edges = problem.log_likelihood(), problem.cells.edges
+        setup, self._formula = prepared(settings, sample, plan.options)
+        self._of_masses, self._edges = setup.log_likelihood(), setup.cells.edges
         self.names = tuple(self._formula.free)
 
     def __call__(self, parameters: Sequence[float] | Mapping[str, Any]) -> float:

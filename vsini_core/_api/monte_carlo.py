@@ -20,7 +20,7 @@ from .._util.parallel import map_chunks, split_by_cost
 from .._util.types import Floats
 from .deconvolve_many import attempt, trouble_of, warn_of_trouble
 from .plan import Plan
-from .survey import Survey
+from .simulator import Survey
 
 MAX_REPLICATIONS = 1_000_000
 # Replications are drawn and summed in blocks, whose size must not depend on the executor.

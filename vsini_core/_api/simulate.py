@@ -9,7 +9,7 @@ from .._forward.axis_laws import InclinationLaw
 from .._measurement.selection import SelectionOption
 from .._util import checks
 from .._util.types import Flags, Floats
-from .survey import Survey
+from .simulator import Survey
 
 
 class _Truth(NamedTuple):

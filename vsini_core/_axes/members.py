@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._measurement.broadening import typical_broadening
-from .._measurement.caveats import pile_warnings
+from .._measurement.catalog_warnings import pile_warnings
 from .._measurement.inspection import Inspection, inspect
 from .._measurement.measurement import Measurement
 from .._measurement.noise import Noise
@@ -19,7 +19,7 @@ from .._sample.sample import MIN_STARS, Sample, outside_range
 from .._util.errors import InputValueError
 from .._util.messages import Message
 from .._util.types import Flags, Floats
-from . import caveats
+from . import assumptions
 from .rotators import Equators, Rotators, ratio_quartiles
 
 MAX_STARS = 100_000
@@ -55,10 +55,10 @@ def measurement_of(
         sample = Sample(StarColumns.of(stars))
     except InputValueError:
         return _as_stated(settings)._replace(broadening=typical_broadening([stars])), None
-    seen = inspect(sample, settings, selection)
-    if seen.measurement.noise.law == "quadrature":  # The errors are then taken as quoted.
-        seen = inspect(sample, dataclasses.replace(settings, noise="clipped"), selection)
-    return seen.measurement, seen
+    inspection = inspect(sample, settings, selection)
+    if inspection.measurement.noise.law == "quadrature":  # The errors are then taken as quoted.
+        inspection = inspect(sample, dataclasses.replace(settings, noise="clipped"), selection)
+    return inspection.measurement, inspection
 
 
 def _as_stated(settings: MeasurementSettings) -> Measurement:
@@ -95,7 +95,7 @@ def members_of(
     assumed = []
     if admitted := admitted_range(selection):
         if (outside := outside_range(stars, *admitted) & rows).any():
-            count = caveats.stars_counted(outside.sum())
+            count = assumptions.stars_counted(outside.sum())
             assumed.append(f"Left out as outside the selection: {count}.")
         rows &= ~outside
     stars, equators = stars.take(rows), equators.take(rows)
@@ -103,7 +103,7 @@ def members_of(
 
     # 2. How they were measured. To drop the stars without errors, which are often the limits,
     # would bias the fit.
-    measurement, seen = measurement_of(stars, settings, selection)
+    measurement, inspection = measurement_of(stars, settings, selection)
     missing = {
         "v sin i": stars.errors if measurement.typical_errors else None,
         "radius": equators.radius_errors,
@@ -111,7 +111,7 @@ def members_of(
     }
     for name, errors in missing.items():
         if errors is not None and 0 < (count := np.isnan(errors).sum()) < len(errors):
-            counted = caveats.stars_counted(count)
+            counted = assumptions.stars_counted(count)
             assumed.append(f"A missing error of {name} is that of stars of like speed: {counted}.")
     equators = equators._replace(
         radius_errors=_filled(equators.radius_errors, equators.speeds),
@@ -120,15 +120,15 @@ def members_of(
     rotators = Rotators.of(stars, equators, measurement)
     _refuse_odd_ratios(rotators)
     if zeros := np.count_nonzero((stars.values <= measurement.negligible) & (rotators.sides > 0)):
-        assumed.append(f"A v sin i of zero is an upper limit: {caveats.stars_counted(zeros)}.")
+        assumed.append(f"A v sin i of zero is an upper limit: {assumptions.stars_counted(zeros)}.")
 
-    warnings = caveats.error_warnings(rotators)
-    if seen is not None:
-        warnings += pile_warnings(seen) + caveats.cut_warnings(seen)
+    warnings = assumptions.error_warnings(rotators)
+    if inspection is not None:
+        warnings += pile_warnings(inspection) + assumptions.cut_warnings(inspection)
         if admitted:
-            low, high = seen.truncation[:2]
+            low, high = inspection.truncation[:2]
             selection = None if low == -math.inf else low, None if high == math.inf else high
-    assumed = caveats.measurement_assumptions(rotators, measurement, equators.shear) + assumed
+    assumed = assumptions.measurement_assumptions(rotators, measurement, equators.shear) + assumed
     return Members(rotators, rows, selection, assumed, warnings)
 
 

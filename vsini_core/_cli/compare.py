@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._api.compare import permutation_test
 from .._api.compare_samples import SHARED_STARS, Comparison, compared
 from .._api.methods import METHODS
+from .._api.qq_and_permutation import permutation_test
 from .._measurement.selection import admitted_range
 from .._reading.meaning.assembly import Reading
 from .._results.records import record_of

@@ -10,7 +10,7 @@ from .._api import diagnose as library
 from .._api.diagnose import Diagnosis, passes
 from .._likelihood.check import POOR_FIT
 from .._likelihood.cures import MOST_STARS
-from .._likelihood.findings import MISFIT
+from .._likelihood.fit_warnings import MISFIT
 from .._results import drawing
 from .._results.periods import Periods
 from .._results.records import record_of

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._fitting.options import Options
-from .._measurement import caveats, ends
+from .._measurement import catalog_warnings, ends
 from .._measurement.censoring import tallies_by_kind
 from .._measurement.selection import admitted_range
 from .._sample.sample import Sample
@@ -30,15 +30,15 @@ def unfit_for_kde(sample: Sample, odd_ends: bool) -> str | None:
     if not odd_ends:
         return None
     stars, negligible = tallies_by_kind(sample)[2], ends.NEGLIGIBLE * sample.scale
-    if placeholder := caveats.placeholder_warning(stars, size):
+    if placeholder := catalog_warnings.placeholder_warning(stars, size):
         return placeholder
-    if zeros := caveats.zeros_may_be_blanks(stars, size, negligible):
+    if zeros := catalog_warnings.zeros_may_be_blanks(stars, size, negligible):
         template = "{zeros}. If they are unresolved stars, use {option.method:likelihood}"
         return Message(template, zeros=zeros)
     positive = stars.where(stars.values > negligible)
     found = (("ceiling", ends.find_ceiling(positive)), ("floor", ends.find_floor(stars)))
     by_value = {  # One pile may be at both ends.
-        pile.value: caveats.pile_words(pile, stars, size, side)
+        pile.value: catalog_warnings.pile_words(pile, stars, size, side)
         for side, pile in found
         if pile and pile.value > negligible
     }
@@ -77,8 +77,8 @@ def selection_warnings(sample: Sample, options: Options, guess: bool) -> list[st
         return warnings
     stars = tallies_by_kind(sample)[2]
     if low <= 0 and "upper_limits" not in sample.columns.given:
-        warnings += caveats.abrupt_end_warnings(ends.abrupt_start(stars), None)
+        warnings += catalog_warnings.abrupt_end_warnings(ends.abrupt_start(stars), None)
     if high == np.inf and "lower_limits" not in sample.columns.given:
-        for warning in caveats.abrupt_end_warnings(None, ends.abrupt_end(stars)):
+        for warning in catalog_warnings.abrupt_end_warnings(None, ends.abrupt_end(stars)):
             warnings.append(Message("{cut} and {option.method:likelihood}", cut=warning))
     return warnings

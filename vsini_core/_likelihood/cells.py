@@ -77,25 +77,27 @@ class Cells(NamedTuple):
 
 def choose_cells(
     sample: Sample,
-    seen: Inspection,
+    inspection: Inspection,
     options: Options,
     scaled_parts: list[Part] | None = None,
     most_coefficients: int = 48,
 ) -> Cells:
     if scaled_parts is None:
-        unit, informative = 1.0, seen.informative
+        unit, informative = 1.0, inspection.informative
     else:
         unit = statistics.median(part.scale for part in scaled_parts)
-        informative = tally(_scaled_speeds(scaled_parts, seen), sample.n_stars, sample.scale / unit)
+        informative = tally(
+            _scaled_speeds(scaled_parts, inspection), sample.n_stars, sample.scale / unit
+        )
     stars = informative if informative.size else Tally(np.array([sample.high / unit]), np.ones(1))
-    scales = _scales_of(stars, unit, sample, seen, options)
+    scales = _scales_of(stars, unit, sample, inspection, options)
     scales = scales._replace(coefficients=min(scales.coefficients, most_coefficients))
     return Cells(_edges(scales), scales, scaled_parts is not None, unit, informative)
 
 
-def _scaled_speeds(parts: list[Part], seen: Inspection) -> Iterator[tuple[Floats, None]]:
+def _scaled_speeds(parts: list[Part], inspection: Inspection) -> Iterator[tuple[Floats, None]]:
     """Without the upper limits that lie above all those that matter."""
-    highest_limit = seen.censoring.upper.values.max(initial=0)
+    highest_limit = inspection.censoring.upper.values.max(initial=0)
     for part in parts:
         for stars in part.chunks:
             says_little = stars.limit_flags()[0] & (stars.values > highest_limit)
@@ -103,14 +105,14 @@ def _scaled_speeds(parts: list[Part], seen: Inspection) -> Iterator[tuple[Floats
 
 
 def _scales_of(
-    stars: Tally, unit: float, sample: Sample, seen: Inspection, options: Options
+    stars: Tally, unit: float, sample: Sample, inspection: Inspection, options: Options
 ) -> Scales:
     """`stars` are in the cells' `unit`."""
     size = max(sample.effective_size * min(stars.size / sample.n_stars, 1), 2)
     reach = speed_reach(options.law)
-    blur = _blur(seen, stars.size) / unit
+    blur = _blur(inspection, stars.size) / unit
     reported = stars.quantile([0.05, 0.1, 0.25, 0.5, 0.75]).tolist()
-    broadening = Broadening(seen.measurement.broadening.width / unit)
+    broadening = Broadening(inspection.measurement.broadening.width / unit)
     q05, q10, q25, median, q75 = map(broadening.removed_from, reported)
     # Most values may be within the noise of their broadening, or on it.
     median = max(median, min(blur, reported[3]), 0.05 * reported[3])
@@ -122,10 +124,10 @@ def _scales_of(
     affordable = max(_MAX_RESOLUTIONS * resolution / reach, options.v_max or 0)
     bulk_end, fastest = _outliers(stars, affordable)
     margin = 1.05 + 1.5 / math.sqrt(size)
-    coarsest = max((step for _, step in seen.measurement.rounding), default=0) / unit
+    coarsest = max((step for _, step in inspection.measurement.rounding), default=0) / unit
     top = (bulk_end + min(coarsest, bulk_end) / 2) * margin
     top = max(top, bulk_end + _TAIL_SCALES * _tail_scale(stars.where(stars.values <= bulk_end)))
-    if seen.censoring.lower.size or seen.truncation.high < 2 * sample.high:
+    if inspection.censoring.lower.size or inspection.truncation.high < 2 * sample.high:
         top = max(top, _BEYOND_LIMITS * bulk_end)
     top *= reach
 
@@ -145,12 +147,12 @@ def _scales_of(
     )
 
 
-def _blur(seen: Inspection, n_stars: float) -> float:
+def _blur(inspection: Inspection, n_stars: float) -> float:
     """The slow stars' error, or the detection limit once a tenth of the stars lie behind it."""
-    broadening = seen.measurement.broadening
-    blur = broadening.blur(seen.measurement.slow_error)
-    if censored := seen.censoring.upper.size:
-        limit = broadening.removed_from(seen.censoring.detection_limit)
+    broadening = inspection.measurement.broadening
+    blur = broadening.blur(inspection.measurement.slow_error)
+    if censored := inspection.censoring.upper.size:
+        limit = broadening.removed_from(inspection.censoring.detection_limit)
         blur = max(blur, limit * min(10 * censored / n_stars, 1))
     return blur
 

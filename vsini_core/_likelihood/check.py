@@ -17,8 +17,8 @@ from .._measurement.inspection import Inspection
 from .._native import linalg
 from .._util.types import Floats
 from .averaging import ModelAverage
+from .fit_setup import FitSetup
 from .groups import Group
-from .problem import Problem
 
 POOR_FIT = 0.01  # The p-value below which a fit warns: one honest catalog in a hundred.
 _MAX_BINS = 20
@@ -46,45 +46,45 @@ class Residuals(NamedTuple):
     absorbed: Floats  # D F, where F F^T is C.
 
 
-def check_fit(problem: Problem, fit: ModelAverage) -> FitCheck:
+def check_fit(setup: FitSetup, fit: ModelAverage) -> FitCheck:
     """`fit` should undersmooth as the bands do, or the bias of smoothing counts as a misfit."""
     # The covariance of a mixture is the sum of share F F^T, so the factors stand side by side.
     likely = fit.shares > _LIKELY
     weights = np.sqrt(fit.shares[likely])[:, None] * fit.modes[likely]
     by_cell = fit.factors[likely].transpose(1, 0, 2)
     changes = np.multiply(by_cell, weights.T[..., None], order="C").reshape(len(by_cell), -1)
-    return check_groups(problem, [(fit.masses, changes)] * len(problem.groups), blocks=1)
+    return check_groups(setup, [(fit.masses, changes)] * len(setup.groups), blocks=1)
 
 
-def check_groups(problem: Problem, fits: Sequence[tuple[Floats, Floats]], blocks: int) -> FitCheck:
+def check_groups(setup: FitSetup, fits: Sequence[tuple[Floats, Floats]], blocks: int) -> FitCheck:
     """Each group has masses, and their changes for one set of independent standard normals.
 
     Consecutive groups are summed into `blocks` histograms, which are tested together.
     """
-    seen, cells = problem.inspection, problem.cells
-    bounds = _bounds(seen, math.inf if cells.is_scaled else cells.scales.fastest)
+    inspection, cells = setup.inspection, setup.cells
+    bounds = _bounds(inspection, math.inf if cells.is_scaled else cells.scales.fastest)
     ratios = None
     if cells.is_scaled and len(bounds):  # The inner bounds then follow each group's scale.
         bins = _bin_count(cells.informative.size / blocks, _MAX_BINS / math.sqrt(blocks))
         ratios = cells.informative.quantile(np.append(0.25, np.arange(1, bins)) / bins)
         ratios *= 1 + 1e-9  # Each is some star's own, whose bin must not turn on the last bit.
     parts = []
-    for group, (masses, changes) in zip(problem.groups, fits, strict=True):
+    for group, (masses, changes) in zip(setup.groups, fits, strict=True):
         own = bounds
         if ratios is not None:
-            inner = seen.lattice.boundaries_above(ratios * group.part.scale)
+            inner = inspection.lattice.boundaries_above(ratios * group.part.scale)
             inner = inner.clip(bounds[0], bounds[-1])
             own = np.maximum.accumulate(np.concatenate([bounds[:1], inner, bounds[-1:]]))
-        parts.append(_residuals(group, own, masses, changes, problem.weight_scale))
+        parts.append(_residuals(group, own, masses, changes, setup.weight_scale))
     members = _blocks([float(part.expected.sum()) for part in parts], blocks)
     sums = [_summed([parts[k] for k in block]) for block in members]
-    pvalue, standard = _test(sums, problem.sample.columns.is_weighted)
+    pvalue, standard = _test(sums, setup.sample.columns.is_weighted)
 
     counts, _, residuals, expected, _, _ = _summed(sums)
     worst = int(np.abs(standard).argmax())
     worst_block, worst_bin = divmod(worst, len(counts))
     if ratios is not None:
-        scales = [problem.groups[k].part.scale for k in members[worst_block]]
+        scales = [setup.groups[k].part.scale for k in members[worst_block]]
         bounds = np.concatenate([bounds[:1], ratios * np.median(scales), bounds[-1:]])
     worst_speed = 0.0
     if len(bounds):
@@ -102,9 +102,9 @@ def _bin_count(n_stars: float, most: float) -> int:
     return int(min(max(1.2 * n_stars**0.4, 2), most))
 
 
-def _bounds(seen: Inspection, fastest: float) -> Floats:
+def _bounds(inspection: Inspection, fastest: float) -> Floats:
     """Bins of equal counts, finer at the slow end, and an empty one beyond each end."""
-    stars = seen.detections.where(seen.detections.values <= fastest)
+    stars = inspection.detections.where(inspection.detections.values <= fastest)
     if len(stars.values) < 2:
         return np.empty(0)
     bins = _bin_count(stars.size, _MAX_BINS)
@@ -118,11 +118,11 @@ def _bounds(seen: Inspection, fastest: float) -> Floats:
 
     first, last = stars.values[0], stars.values[-1]
     epsilon = 1e-9 * (last - first)
-    unit = seen.lattice.rounding[0][1] if seen.lattice.rounding else 0
+    unit = inspection.lattice.rounding[0][1] if inspection.lattice.rounding else 0
     speeds = np.concatenate([[first - epsilon - unit / 4], between, [last + epsilon]])
-    bounds = np.unique(seen.lattice.boundaries_above(speeds))
+    bounds = np.unique(inspection.lattice.boundaries_above(speeds))
     # Behind limits the histogram has nothing to compare.
-    lowest, highest = seen.censoring.detection_limit, seen.censoring.saturation_limit
+    lowest, highest = inspection.censoring.detection_limit, inspection.censoring.saturation_limit
     return bounds[(bounds >= lowest - epsilon) & (bounds <= highest + epsilon)]
 
 

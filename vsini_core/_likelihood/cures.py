@@ -21,8 +21,8 @@ from .._util.parallel import checkpoint
 from .averaging import fit_spline
 from .check import POOR_FIT, check_fit
 from .error_scale import with_scale_fixed
+from .fit_setup import FitSetup
 from .method import undersmoothed
-from .problem import Problem
 
 CURES = ("cut", "floor", "broadening", "error_scale")
 # In a pair, a cut comes first, since it leaves no doubt where it is. A floor comes last, since it
@@ -159,18 +159,18 @@ class CureSearch:
 
     def _log_evidence(self, statement: Statement) -> float:
         try:
-            problem = Problem.of(*self._parts(statement))
-            return fit_spline(problem.log_likelihood(), problem.cells).log_evidence
+            setup = FitSetup.of(*self._parts(statement))
+            return fit_spline(setup.log_likelihood(), setup.cells).log_evidence
         except VsiniError:  # A width that most values lie below.
             return -math.inf
 
     def _pvalue(self, statement: Statement) -> float:
         try:
-            problem = Problem.of(*self._parts(statement))
-            fit = fit_spline(problem.log_likelihood(), problem.cells)
+            setup = FitSetup.of(*self._parts(statement))
+            fit = fit_spline(setup.log_likelihood(), setup.cells)
         except VsiniError:  # A floor above all the stars.
             return -1.0
-        return check_fit(problem, undersmoothed(fit, problem.cells.scales)).pvalue
+        return check_fit(setup, undersmoothed(fit, setup.cells.scales)).pvalue
 
 
 def _subsample(sample: Sample) -> Stars:

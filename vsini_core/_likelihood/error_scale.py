@@ -21,7 +21,7 @@ from .._util.messages import Message, Option
 from .._util.parallel import checkpoint
 from .._util.types import Floats
 from .averaging import ModelAverage, fit_spline
-from .problem import Problem
+from .fit_setup import FitSetup
 
 _PRIOR_WIDTH = 0.4  # Of log s: a catalog's errors are seldom off by more than a factor of two.
 _FIRST_NODES = (-0.6, -0.3, 0.0, 0.3, 0.6)
@@ -40,25 +40,25 @@ _Settings = TypeVar("_Settings", bound=MeasurementSettings)
 
 
 class FreeScale(NamedTuple):
-    problem: Problem  # At the likeliest scale.
+    setup: FitSetup  # At the likeliest scale.
     fit: ModelAverage  # Over all scales.
     scale: Parameter
 
 
-def fit_with_free_scale(problem: Problem) -> FreeScale:
-    """`problem` is that of the errors as quoted."""
-    logs, shares, fits = _posterior(problem)
+def fit_with_free_scale(setup: FitSetup) -> FreeScale:
+    """`setup` is that of the errors as quoted."""
+    logs, shares, fits = _posterior(setup)
     if abs(shares @ logs) > _REPOOL:
         settings = dataclasses.replace(
-            problem.inspection.settings, error_scale=math.exp(shares @ logs)
+            setup.inspection.settings, error_scale=math.exp(shares @ logs)
         )
-        problem = Problem.of(problem.sample, settings, problem.options)
-        logs, shares, fits = _posterior(problem)
+        setup = FitSetup.of(setup.sample, settings, setup.options)
+        logs, shares, fits = _posterior(setup)
 
-    tail = (1 - problem.options.confidence_level) / 2
+    tail = (1 - setup.options.confidence_level) / 2
     below = np.cumsum(shares) - shares / 2
     scale = Parameter(*np.exp([shares @ logs, *np.interp([tail, 1 - tail], below, logs)]).tolist())
-    return FreeScale(problem.with_error_scale(scale.value), ModelAverage.mixed(fits, shares), scale)
+    return FreeScale(setup.with_error_scale(scale.value), ModelAverage.mixed(fits, shares), scale)
 
 
 def with_scale_fixed(
@@ -67,10 +67,10 @@ def with_scale_fixed(
     """For a formula or a trend, which holds a free scale at that of the smooth population."""
     if settings.error_scale != "free":
         return settings, []
-    problem = Problem.of(sample, settings, options)
-    if not problem.inspection.errors.quoted:
+    setup = FitSetup.of(sample, settings, options)
+    if not setup.inspection.errors.quoted:
         return settings, []
-    scale = fit_with_free_scale(problem).scale
+    scale = fit_with_free_scale(setup).scale
     template = (
         "the errors were multiplied by {value:.3g}, as one smooth population suggests ({low:.3g} "
         "to {high:.3g}); the intervals leave out that uncertainty"
@@ -79,17 +79,15 @@ def with_scale_fixed(
     return fixed, [Message(template, **scale._asdict())]
 
 
-def pile_warnings(problem: Problem, fit: ModelAverage) -> list[str]:
+def pile_warnings(setup: FitSetup, fit: ModelAverage) -> list[str]:
     """Errors that are a little too small put a false peak at v = 0, and the check can pass."""
-    error, edges = problem.inspection.measurement.slow_error, problem.cells.edges
-    error = problem.inspection.measurement.broadening.blur(error) / problem.cells.typical_scale
-    if not problem.inspection.errors.typical or not _is_piled(fit.masses, edges, error):
+    error, edges = setup.inspection.measurement.slow_error, setup.cells.edges
+    error = setup.inspection.measurement.broadening.blur(error) / setup.cells.typical_scale
+    if not setup.inspection.errors.typical or not _is_piled(fit.masses, edges, error):
         return []
-    stated = problem.inspection.measurement.error_scale
+    stated = setup.inspection.measurement.error_scale
     for factor in _LARGER_SCALES:
-        other = fit_spline(
-            problem.with_error_scale(factor * stated).log_likelihood(), problem.cells
-        )
+        other = fit_spline(setup.with_error_scale(factor * stated).log_likelihood(), setup.cells)
         if other.log_evidence < fit.log_evidence:
             break
         if not _is_piled(other.masses, edges, error):
@@ -106,16 +104,16 @@ def _is_piled(masses: Floats, edges: Floats, error: float) -> bool:
     return bool(within_one > max(_LEAST_PILE, _PILED * (within_two - within_one)))
 
 
-def _posterior(problem: Problem) -> tuple[Floats, Floats, list[ModelAverage]]:
+def _posterior(setup: FitSetup) -> tuple[Floats, Floats, list[ModelAverage]]:
     """Nodes of log s that span and resolve the posterior, their shares, and the fit at each."""
-    origin = math.log(problem.inspection.measurement.error_scale)
+    origin = math.log(setup.inspection.measurement.error_scale)
     fits: dict[float, ModelAverage] = {}
     wanted = [origin + step for step in _FIRST_NODES]
     while True:
         for log in wanted:
             checkpoint()
-            likelihood = problem.with_error_scale(math.exp(log)).log_likelihood()
-            fits[log] = fit_spline(likelihood, problem.cells)
+            likelihood = setup.with_error_scale(math.exp(log)).log_likelihood()
+            fits[log] = fit_spline(likelihood, setup.cells)
         logs = np.array(sorted(fits))
         heights = np.array([fits[log].log_evidence for log in logs])
         heights -= (logs / _PRIOR_WIDTH) ** 2 / 2

@@ -19,12 +19,12 @@ from .bands import mixture_for_peaks, posterior_shifts
 from .cells import output_grid
 from .check import check_fit
 from .coarse_grid import coarse_grid_warnings
-from .findings import findings
-from .problem import Problem
+from .fit_setup import FitSetup
+from .fit_warnings import diagnostics_and_warnings
 
 
 def estimate_of(
-    problem: Problem,
+    setup: FitSetup,
     fit: ModelAverage,
     posterior: ModelAverage,
     default_end: float = math.inf,
@@ -34,18 +34,18 @@ def estimate_of(
 
     A formula gives its own `survival` function, and where its grid should end.
     """
-    options, edges, scales = problem.options, problem.cells.edges, problem.cells.scales
-    start, end = speed_range(problem)
+    options, edges, scales = setup.options, setup.cells.edges, setup.cells.scales
+    start, end = speed_range(setup)
     fit, posterior = (normalized_within(each, edges, start, end) for each in (fit, posterior))
     masses = fit.masses
     v_max = options.v_max or min(end, edges[-1], max(default_end, 1.5 * start))
     grid = output_grid(edges, masses, start, v_max, scales.resolution, options.step)
-    n_outside, share_unfitted = stars_outside(problem, grid.v_max)
+    n_outside, share_unfitted = stars_outside(setup, grid.v_max)
     estimate = on_grid(
         masses, posterior, edges, (start, end), scales.end_blur, grid, options, survival
     )
-    diagnostics, warnings = findings(
-        problem, check_fit(problem, posterior), fit.converged, survival is not None
+    diagnostics, warnings = diagnostics_and_warnings(
+        setup, check_fit(setup, posterior), fit.converged, survival is not None
     )
     diagnostics["n_outside"] = n_outside
     share_shown = (1 - share_unfitted) * (1 - estimate.diagnostics["mass_outside"])
@@ -53,20 +53,20 @@ def estimate_of(
     return estimate._replace(
         diagnostics=diagnostics,
         warnings=warnings + estimate.warnings,
-        log_likelihood=problem.log_likelihood()(masses / masses.sum()),
-        model=problem.assumptions().with_population(masses, edges),
+        log_likelihood=setup.log_likelihood()(masses / masses.sum()),
+        model=setup.assumptions().with_population(masses, edges),
     )
 
 
-def speed_range(problem: Problem) -> tuple[float, float]:
+def speed_range(setup: FitSetup) -> tuple[float, float]:
     """The result is the distribution of v within this range.
 
     A cut acts on broadened values, so stars slower than the cut pass it too.
     """
-    admitted = admitted_range(problem.options.selection)
-    if admitted is None or problem.sample.is_relative:
+    admitted = admitted_range(setup.options.selection)
+    if admitted is None or setup.sample.is_relative:
         return 0.0, math.inf
-    broadening = problem.inspection.measurement.broadening
+    broadening = setup.inspection.measurement.broadening
     return broadening.removed_from(max(admitted[0], 0.0)), broadening.removed_from(admitted[1])
 
 
@@ -128,16 +128,16 @@ def density_on_grid(
     return np.maximum(np.diff(reached[1:-1]), 0) / (in_range * grid.step)
 
 
-def stars_outside(problem: Problem, v_max: float) -> tuple[int, float]:
+def stars_outside(setup: FitSetup, v_max: float) -> tuple[int, float]:
     """The number of stars off the grid, and the share that was too fast to be fitted."""
-    sample, fastest = problem.sample, problem.cells.scales.fastest
+    sample, fastest = setup.sample, setup.cells.scales.fastest
     unfitted = 0.0
     if fastest < math.inf:
-        fitted = sum(group.response.classes.weights.sum() for group in problem.groups)
+        fitted = sum(group.response.classes.weights.sum() for group in setup.groups)
         unfitted = max(float(1 - fitted / sample.total_weight), 0.0)
-    width = problem.inspection.measurement.broadening.width / problem.cells.typical_scale
+    width = setup.inspection.measurement.broadening.width / setup.cells.typical_scale
     limit = math.hypot(v_max, width) * (1 + 1e-6)
-    if sample.is_relative or not problem.cells.is_scaled:  # A trend's cells are in other units.
+    if sample.is_relative or not setup.cells.is_scaled:  # A trend's cells are in other units.
         limit = min(limit, 1.001 * fastest)
     if sample.high <= limit and not sample.is_relative:
         return 0, unfitted

@@ -12,7 +12,7 @@ from .bands import band_shares
 from .cells import Scales
 from .error_scale import fit_with_free_scale, pile_warnings
 from .estimate import estimate_of
-from .problem import HONORS, Problem
+from .fit_setup import HONORS, FitSetup
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,18 +57,18 @@ def undersmoothed(fit: ModelAverage, scales: Scales) -> ModelAverage:
 
 
 def _estimate(settings: Likelihood, sample: Sample, options: Options) -> Estimate:
-    problem = Problem.of(sample, settings, options)
+    setup = FitSetup.of(sample, settings, options)
     found: dict[str, Any] = {}
-    warnings, scales = [], problem.cells.scales
-    if settings.error_scale == "free" and problem.inspection.errors.quoted:
-        problem, fit, scale = fit_with_free_scale(problem)
+    warnings, scales = [], setup.cells.scales
+    if settings.error_scale == "free" and setup.inspection.errors.quoted:
+        setup, fit, scale = fit_with_free_scale(setup)
         found["error_scale_interval"] = scale.low, scale.high
         # The bands allow for the largest errors that may be true.
         scales = scales._replace(blur=scales.blur * max(scale.high, 1))
     else:
-        fit = fit_spline(problem.log_likelihood(), problem.cells)
-        warnings = pile_warnings(problem, fit)
-    estimate = estimate_of(problem, fit, undersmoothed(fit, scales))
+        fit = fit_spline(setup.log_likelihood(), setup.cells)
+        warnings = pile_warnings(setup, fit)
+    estimate = estimate_of(setup, fit, undersmoothed(fit, scales))
     return estimate._replace(
         regularization=1 / fit.mean_roughness,
         diagnostics=estimate.diagnostics | found,

@@ -21,12 +21,12 @@ from .._util.types import Floats
 from .averaging import ModelAverage
 from .error_scale import with_scale_fixed
 from .estimate import density_on_grid, estimate_of
+from .fit_setup import HONORS, FitSetup
 from .formulae.families import Family
 from .formulae.formula import Formula, arguments_of, check_fixed
 from .formulae.given import as_families
 from .formulae.intervals import covariance, covariance_factor, profile_intervals
 from .formulae.search import Fit, Search
-from .problem import HONORS, Problem
 
 _SHOWN_TAIL = 2e-4  # The default grid ends where this share of the stars is left.
 _LEAST_MASS = 1e-12  # On the grid. Less is rounding error.
@@ -113,21 +113,21 @@ class Parametric(MeasurementSettings, MethodSettings):
         return vars(self) | {"family": "+".join(part.name for part in as_families(self.family))}
 
 
-def prepared(settings: Parametric, sample: Sample, options: Options) -> tuple[Problem, Formula]:
+def prepared(settings: Parametric, sample: Sample, options: Options) -> tuple[FitSetup, Formula]:
     families = as_families(settings.family)
     may_be_sharp = families[0].is_rough or not families[0].arguments
     fineness = _FINER if may_be_sharp and sample.effective_size > _MANY_STARS else 1
-    problem = Problem.of(sample, settings, options, formula_fineness=fineness)
-    return problem, Formula(families, dict(settings.fixed or ()), problem.cells.scales.typical)
+    setup = FitSetup.of(sample, settings, options, formula_fineness=fineness)
+    return setup, Formula(families, dict(settings.fixed or ()), setup.cells.scales.typical)
 
 
 def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimate:
     # 1. The best fit, from starts that ignore outliers, and its intervals.
     settings, scale_warnings = with_scale_fixed(sample, settings, options)
-    problem, formula = prepared(settings, sample, options)
-    edges, scales = problem.cells.edges, problem.cells.scales
+    setup, formula = prepared(settings, sample, options)
+    edges, scales = setup.cells.edges, setup.cells.scales
     family = formula.families[0]
-    search = Search(problem.log_likelihood(), edges)
+    search = Search(setup.log_likelihood(), edges)
     pilot = search.likelihood.pilot() * (edges[1:] <= scales.top)
     fit = search.best_fit(formula, pilot)
     parameters, outermost = profile_intervals(search, formula, fit, options.confidence_level)
@@ -142,7 +142,7 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
     tail = float(np.interp(-_SHOWN_TAIL, -survival(edges), edges))
     v_max = min(max(tail, scales.end), _LONGEST_GRID * scales.end)
     laplace = _laplace(fit)
-    estimate = estimate_of(problem, laplace, laplace, default_end=v_max, survival=survival)
+    estimate = estimate_of(setup, laplace, laplace, default_end=v_max, survival=survival)
     if not estimate.raw_pdf.sum() * estimate.grid.step > _LEAST_MASS:
         template = "{family} has no stars at the speeds of this sample; check that it is in km/s"
         raise InputValueError(Message(template, family=family.name))
@@ -163,7 +163,7 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
         estimate = estimate._replace(mixture=estimate.mixture._replace(is_determined=False))
     if not cautions:
         cautions = _on_bounds(formula, fit)
-    if ruled_out := _ruled_out(problem, fit):
+    if ruled_out := _ruled_out(setup, fit):
         criteria["fit_pvalue"] = 0.0
     return estimate._replace(
         parameters=parameters,
@@ -229,9 +229,9 @@ def _unresolved(formula: Formula, fit: Fit, edges: Floats) -> list[str]:
     return [Message(template, width=(high - low) / 2, speed=(high + low) / 2)]
 
 
-def _ruled_out(problem: Problem, fit: Fit) -> list[str]:
+def _ruled_out(setup: FitSetup, fit: Fit) -> list[str]:
     """A histogram cannot see one star far out, and log L stops counting it."""
-    if not (share := problem.log_likelihood().ruled_out(fit.point.masses).sum()):
+    if not (share := setup.log_likelihood().ruled_out(fit.point.masses).sum()):
         return []
     template = (
         "the formula gives no chance to {count} star(s), so it does not fit them, and log L "

@@ -22,8 +22,8 @@ from .._native import linalg
 from .._sample.sample import Sample
 from .._util.types import Floats
 from .equation import CatalogLikelihood
+from .fit_setup import FitSetup
 from .groups import Group
-from .problem import Problem
 
 # The edges of the bins for the sums of a variance: as ranks of y, and in errors beyond its ends.
 _RANKS = np.array([NormalDist().cdf(score) for score in np.linspace(-3, 3, 25)])
@@ -45,18 +45,18 @@ def polynomial_tilts(masses: Floats, degree: int) -> Floats:
     return np.polynomial.legendre.legvander(2 * ranks - 1, degree)[:, 1:]
 
 
-def scores_of(problem: Problem, groups: Sequence[Group], masses: Floats, tilts: Floats) -> Scores:
+def scores_of(setup: FitSetup, groups: Sequence[Group], masses: Floats, tilts: Floats) -> Scores:
     """The groups are in the order of whatever their measurement may change with."""
     sizes = np.array([group.response.classes.weights.sum() for group in groups])
     ranks = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
     tilted = np.column_stack([masses, masses[:, None] * tilts]).copy()
     sums, information, variance = [], [], []
     for group in groups:
-        bounds = _bounds(problem, group, masses)
+        bounds = _bounds(setup, group, masses)
         products = _expected_products(group.model, group.response, bounds, tilted)
         sums.append(_summed_scores(group.log_likelihood, tilted))
-        information.append(problem.weight_scale * products)
-        variance.append(information[-1] * _heaviness(problem.sample, group))
+        information.append(setup.weight_scale * products)
+        variance.append(information[-1] * _heaviness(setup.sample, group))
     return Scores(np.array(sums), np.array(information), np.array(variance), ranks)
 
 
@@ -68,16 +68,18 @@ def _summed_scores(likelihood: CatalogLikelihood, tilted: Floats) -> Floats:
     return likelihood.weights @ (means - overall)
 
 
-def _bounds(problem: Problem, group: Group, masses: Floats) -> Floats:
+def _bounds(setup: FitSetup, group: Group, masses: Floats) -> Floats:
     """Narrow bins of measured speed. What lies behind the catalog's limits is one bin."""
-    model, seen = group.model, problem.inspection
+    model, inspection = group.model, setup.inspection
     below = np.cumsum(np.append(0, model.projection @ masses))
     speeds = np.interp(_RANKS * below[-1], below, model.edges)
     speeds = np.hypot(speeds, model.measurement.broadening.width)
     error = max((error for _, error in model.measurement.typical_errors), default=0)
     speeds = np.concatenate([speeds[0] - error * _BEYOND, speeds, speeds[-1] + error * _BEYOND])
-    speeds = speeds.clip(seen.censoring.detection_limit, seen.censoring.saturation_limit)
-    return np.append(np.unique(seen.lattice.boundaries_above(speeds)), np.inf)
+    speeds = speeds.clip(
+        inspection.censoring.detection_limit, inspection.censoring.saturation_limit
+    )
+    return np.append(np.unique(inspection.lattice.boundaries_above(speeds)), np.inf)
 
 
 def _expected_products(

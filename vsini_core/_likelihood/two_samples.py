@@ -31,8 +31,8 @@ from .._util.types import Floats
 from .averaging import fit_spline
 from .cells import Cells, choose_cells
 from .equation import CatalogLikelihood
+from .fit_setup import FitSetup
 from .groups import Part, parts_by_scale
-from .problem import Problem
 from .scores import Scores, polynomial_tilts, scores_of
 from .trends.covariate import Warp, bin_count, parts_along, rough_log_speeds, smooth_curve
 
@@ -52,7 +52,7 @@ class Side(NamedTuple):
     """One of the samples."""
 
     sample: Sample
-    seen: Inspection
+    inspection: Inspection
     options: Options
 
 
@@ -161,20 +161,20 @@ class _Pair:
         checkpoint()
         if self.has_covariate:  # The curve ran between the samples, and now is the first's.
             curve = [own - shift * self.sizes[1] / sum(self.sizes) for own in curve]
-        problems = self._problems([curve[0], curve[1] + log_ratio])
-        cells = problems[0].cells
-        joint = CatalogLikelihood.joined([problem.log_likelihood() for problem in problems])
+        setups = self._setups([curve[0], curve[1] + log_ratio])
+        cells = setups[0].cells
+        joint = CatalogLikelihood.joined([setup.log_likelihood() for setup in setups])
         masses = fit_spline(joint, cells).masses + 1e-12
         tilts = np.column_stack(
             [_scale_tilt(masses, cells), polynomial_tilts(masses, _NUISANCE_DEGREE)]
         )
-        scores = [scores_of(problem, problem.groups, masses, tilts) for problem in problems]
-        places = [np.array([group.part.place for group in problem.groups]) for problem in problems]
+        scores = [scores_of(setup, setup.groups, masses, tilts) for setup in setups]
+        places = [np.array([group.part.place for group in setup.groups]) for setup in setups]
         if self.has_covariate:
             curve = self._improved(curve, places, scores)
         return _Contrast(*self._projected(scores, places), curve)
 
-    def _problems(self, log_scales: list[Floats]) -> list[Problem]:
+    def _setups(self, log_scales: list[Floats]) -> list[FitSetup]:
         scaled = [
             [part._replace(scale=math.exp(log)) for part, log in zip(parts, logs, strict=True)]
             for parts, logs in zip(self._parts, log_scales, strict=True)
@@ -182,7 +182,8 @@ class _Pair:
         paired = list(zip(self._sides, scaled, strict=True))
         cells = Cells.covering([choose_cells(*side, parts) for side, parts in paired])
         return [
-            Problem(side.sample, parts, side.seen, cells, side.options) for side, parts in paired
+            FitSetup(side.sample, parts, side.inspection, cells, side.options)
+            for side, parts in paired
         ]
 
     def _projected(

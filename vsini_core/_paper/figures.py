@@ -8,7 +8,7 @@ import numpy as np
 from .. import plot
 from .._api.monte_carlo import MonteCarlo
 from .._api.simulate import simulate
-from .._api.steps import kde, regularization_curves
+from .._api.tikhonov_steps import kde, regularization_curves
 from .._results import drawing
 from .study import DISTRIBUTIONS, SIZES, Scenario, mixture, recipe
 from .tarantula import Analysis

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._api.deconvolve import deconvolve
 from .._api.simulate import simulate
-from .._api.steps import solve
+from .._api.tikhonov_steps import solve
 from .._fitting.settings import KDE
 from .._results.result import Result
 from .._util.types import Floats

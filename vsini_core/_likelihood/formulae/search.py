@@ -262,12 +262,12 @@ def _starts(formula: Formula, edges: Floats, pilot: Floats) -> Iterator[dict[str
     # Components of one family can swap, unless a fixed value tells them apart.
     labels = [k if formula.fixed else family.name for k, family in enumerate(formula.families)]
     components = list(zip(formula.families, formula.components(), strict=True))
-    seen = set()
+    inspection = set()
     for division, order in itertools.product(divisions, itertools.permutations(range(count))):
         key = frozenset(zip(labels, (division[k] for k in order), strict=True))
-        if key in seen:
+        if key in inspection:
             continue
-        seen.add(key)
+        inspection.add(key)
         start: dict[str, float] = {}
         for k, (family, names) in enumerate(components):
             weight, median, spread = division[order[k]]

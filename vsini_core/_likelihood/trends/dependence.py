@@ -9,23 +9,23 @@ import scipy
 
 from ..._native import linalg
 from ..averaging import fit_spline
+from ..fit_setup import FitSetup
 from ..groups import Part
-from ..problem import Problem
 from ..scores import polynomial_tilts, scores_of
 
 _MANY_STARS = 300  # Fewer get quadratic tilts, and more get cubic ones.
 _MOST_GROUPS = 16  # Enough to follow a cubic in x.
 
 
-def dependence_pvalue(problem: Problem, parts: list[Part]) -> float:
-    """`problem` is that of all stars together, and `parts` its stars in the order of x."""
+def dependence_pvalue(setup: FitSetup, parts: list[Part]) -> float:
+    """`setup` is that of all stars together, and `parts` its stars in the order of x."""
     size = -(-len(parts) // _MOST_GROUPS)
     runs = [parts[first : first + size] for first in range(0, len(parts), size)]
     merged = [Part(1.0, [stars for part in run for stars in part.chunks]) for run in runs]
-    groups = problem.groups_of(merged)
-    masses = fit_spline(problem.log_likelihood(), problem.cells).masses + 1e-12
-    degree = 3 if problem.sample.effective_size > _MANY_STARS else 2
-    scores = scores_of(problem, groups, masses, polynomial_tilts(masses, degree))
+    groups = setup.groups_of(merged)
+    masses = fit_spline(setup.log_likelihood(), setup.cells).masses + 1e-12
+    degree = 3 if setup.sample.effective_size > _MANY_STARS else 2
+    scores = scores_of(setup, groups, masses, polynomial_tilts(masses, degree))
 
     # A tilt that is the same for all x is no dependence, so its part is taken out.
     along = np.polynomial.legendre.legvander(2 * scores.ranks - 1, min(degree, len(groups) - 1))

@@ -18,9 +18,9 @@ from ..cells import choose_cells
 from ..check import FitCheck, check_groups
 from ..error_scale import with_scale_fixed
 from ..estimate import stars_outside
-from ..findings import findings
+from ..fit_setup import FitSetup
+from ..fit_warnings import diagnostics_and_warnings
 from ..groups import Part
-from ..problem import Problem
 from ..splines import log_splines
 from .covariate import (
     FEW_VALUES,
@@ -57,26 +57,28 @@ def estimate_along(
     rough, rough_settings = smooth_curve(places, *rough_log_speeds(parts, sample))
     scaled = [part._replace(scale=math.exp(log)) for part, log in zip(parts, rough, strict=True)]
     settings, scale_warnings = with_scale_fixed(sample, settings, options)
-    seen = inspect(sample, settings, options.selection)
-    cells = choose_cells(sample, seen, options, scaled, _SHAPE_COEFFICIENTS)
-    problem = Problem(sample, scaled, seen, cells, options)
-    places = np.array([group.part.place for group in problem.groups])
-    log_scales = np.log([group.part.scale for group in problem.groups])
+    inspection = inspect(sample, settings, options.selection)
+    cells = choose_cells(sample, inspection, options, scaled, _SHAPE_COEFFICIENTS)
+    setup = FitSetup(sample, scaled, inspection, cells, options)
+    places = np.array([group.part.place for group in setup.groups])
+    log_scales = np.log([group.part.scale for group in setup.groups])
 
     # 2. The fits, their check, and the test of a dependence.
-    fits = _fit(problem, places, log_scales, rough_settings)
+    fits = _fit(setup, places, log_scales, rough_settings)
     evidence = np.array([fit.log_evidence for fit in fits])
     shares = np.exp(evidence - evidence.max())
     shares /= shares.sum()
     best = fits[int(shares.argmax())]
-    diagnostics, warnings = findings(problem, _check(problem, best, places), best.converged)
+    diagnostics, warnings = diagnostics_and_warnings(
+        setup, _check(setup, best, places), best.converged
+    )
     warnings += scale_warnings + placeholder_warnings(stars.covariate)
-    together = Problem(
-        sample, [Part(1.0, sample)], seen, choose_cells(sample, seen, options), options
+    together = FitSetup(
+        sample, [Part(1.0, sample)], inspection, choose_cells(sample, inspection, options), options
     )
     diagnostics["dependence_pvalue"] = dependence_pvalue(together, parts)
-    past_v_max, unfitted = stars_outside(problem, options.v_max or math.inf)
-    fitted = sum(len(chunk.values) for group in problem.groups for chunk in group.part.chunks)
+    past_v_max, unfitted = stars_outside(setup, options.v_max or math.inf)
+    fitted = sum(len(chunk.values) for group in setup.groups for chunk in group.part.chunks)
     diagnostics["n_outside"] = max(past_v_max, sample.n_stars - fitted)
 
     # 3. An estimate at the edge of each bin, and at each value of a discrete covariate.
@@ -86,7 +88,7 @@ def estimate_along(
     nodes = np.unique(nodes)
     # A node takes the cells of the groups near it. Past those, nothing has held the fit down.
     node_scales = np.interp(warp.place(nodes), places, log_scales)
-    estimates = at_nodes(problem, fits, shares, warp.place(nodes), node_scales)
+    estimates = at_nodes(setup, fits, shares, warp.place(nodes), node_scales)
     warnings += next((each.warnings for each in estimates if each.warnings), [])
     outside = max(unfitted, *(estimate.diagnostics["mass_outside"] for estimate in estimates))
     return [
@@ -99,12 +101,12 @@ def estimate_along(
 
 
 def _fit(
-    problem: Problem, places: Floats, logs: Floats, rough_settings: Mapping[str, float]
+    setup: FitSetup, places: Floats, logs: Floats, rough_settings: Mapping[str, float]
 ) -> list[TrendFit]:
     """A fit for each likely coordinate, which starts from one shape at the rough scales."""
-    histograms = GroupHistograms.of(problem)
+    histograms = GroupHistograms.of(setup)
     common = histograms.common_likelihood()
-    shapes = log_splines(problem.cells, common.pilot())
+    shapes = log_splines(setup.cells, common.pilot())
     first = average_models(common, shapes)
     shares = np.bincount(first.models, first.shares)
     weights = histograms.counts.sum(axis=1)
@@ -115,7 +117,7 @@ def _fit(
         shape = shapes[position]
         likeliest = np.where(first.models == position, first.shares, -1).argmax()
         masses = first.modes[likeliest]
-        model = TrendModel(shape, problem.cells.edges, masses, places, weights, mean_log)
+        model = TrendModel(shape, setup.cells.edges, masses, places, weights, mean_log)
         settings = {
             "roughness": first.roughness[likeliest],
             "broad": 0.05,
@@ -137,7 +139,7 @@ def _fit(
         precisions = np.where(masses > 1e-30, 1e6, 0)
         shape_start = _regression(basis, np.log(masses) - shape.offset, precisions, shape_scales)
         start[model.shape_part] = shape_start[:-1]
-        fits.append(Scoring(problem, histograms, model).fit(start, settings))
+        fits.append(Scoring(setup, histograms, model).fit(start, settings))
     return fits
 
 
@@ -146,7 +148,7 @@ def _regression(design: Floats, values: Floats, precisions: Floats, scales: Floa
     return Quadratic(weighted @ design, weighted @ values).mode(scales)
 
 
-def _check(problem: Problem, fit: TrendFit, places: Floats) -> FitCheck:
+def _check(setup: FitSetup, fit: TrendFit, places: Floats) -> FitCheck:
     state, model = fit.loose, fit.model
     groups = []
     for masses, jacobian, functions in zip(
@@ -154,5 +156,5 @@ def _check(problem: Problem, fit: TrendFit, places: Floats) -> FitCheck:
     ):
         changes = masses[:, None] * jacobian[:, model.terms] * functions
         groups.append((masses, linalg.multiply(np.ascontiguousarray(changes), fit.loose_factor)))
-    blocks = int(np.clip(math.log10(problem.sample.effective_size), 1, 4))
-    return check_groups(problem, groups, blocks)
+    blocks = int(np.clip(math.log10(setup.sample.effective_size), 1, 4))
+    return check_groups(setup, groups, blocks)

@@ -13,16 +13,16 @@ from ..._util.types import Floats, Singles
 from ..averaging import ModelAverage
 from ..cells import output_grid
 from ..estimate import normalized_within, on_grid, speed_range
-from ..problem import Problem
+from ..fit_setup import FitSetup
 from .scoring import TrendFit
 
 _MOST_CELLS = 1024
 
 
 def at_nodes(
-    problem: Problem, fits: Sequence[TrendFit], shares: Floats, places: Floats, log_scales: Floats
+    setup: FitSetup, fits: Sequence[TrendFit], shares: Floats, places: Floats, log_scales: Floats
 ) -> list[Estimate]:
-    options, within = problem.options, speed_range(problem)
+    options, within = setup.options, speed_range(setup)
 
     modes, loose_modes, factors = [], [], []
     for fit in fits:
@@ -37,7 +37,7 @@ def at_nodes(
     scales, ones = np.exp(log_scales), np.ones(len(fits))
     nodes = []
     for k, scale in enumerate(scales):
-        edges = scale * problem.cells.edges
+        edges = scale * setup.cells.edges
         average = ModelAverage(
             shares, ones, np.array(modes)[:, k], np.array([own[k] for own in factors]), True
         )
@@ -47,8 +47,8 @@ def at_nodes(
         masses = normalized_within(average, edges, *within).masses
         nodes.append((masses, normalized_within(posterior, edges, *within), edges))
 
-    assumed = problem.assumptions()
-    grids, blurs = _grids(problem, nodes, within), scales * problem.cells.scales.end_blur
+    assumed = setup.assumptions()
+    grids, blurs = _grids(setup, nodes, within), scales * setup.cells.scales.end_blur
     return [
         on_grid(masses, posterior, edges, within, blur, grid, options)._replace(
             model=assumed.with_population(masses, edges)
@@ -67,19 +67,19 @@ def _local_factor(fit: TrendFit, functions: Floats, jacobian: Floats) -> Singles
 
 
 def _grids(
-    problem: Problem,
+    setup: FitSetup,
     nodes: Sequence[tuple[Floats, ModelAverage, Floats]],
     within: tuple[float, float],
 ) -> list[Grid]:
     """All have as many cells, so that results can be interpolated. They stretch with the scale,
     unless the caller or a selection fixes their ends."""
-    options = problem.options
+    options = setup.options
     ends = [edges[-1] for _, _, edges in nodes]
     if options.step or options.v_max or within != (0, math.inf):
         ends = [options.v_max or min(max(ends), within[1])] * len(nodes)
     grids = []
     for (masses, _, edges), end in zip(nodes, ends, strict=True):
-        resolution = problem.cells.scales.resolution * edges[-1] / problem.cells.edges[-1]
+        resolution = setup.cells.scales.resolution * edges[-1] / setup.cells.edges[-1]
         grids.append(output_grid(edges, masses, within[0], end, resolution, options.step))
     finest = max(grids, key=lambda grid: grid.cells)
     if len(set(ends)) == 1:

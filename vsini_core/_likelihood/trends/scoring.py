@@ -16,7 +16,7 @@ from ..._native import linalg
 from ..._util.parallel import checkpoint
 from ..._util.types import Floats
 from ..equation import CatalogLikelihood
-from ..problem import Problem
+from ..fit_setup import FitSetup
 from .model import TrendModel
 from .prior import AMPLITUDES, FREQUENCIES, Quadratic, average_settings
 
@@ -39,12 +39,15 @@ class GroupHistograms(NamedTuple):
     counts: Floats  # (groups, bins). Limits count at their own values.
 
     @classmethod
-    def of(cls, problem: Problem) -> "GroupHistograms":
-        seen = problem.inspection
-        lowest, highest = seen.censoring.detection_limit, seen.censoring.saturation_limit
+    def of(cls, setup: FitSetup) -> "GroupHistograms":
+        inspection = setup.inspection
+        lowest, highest = (
+            inspection.censoring.detection_limit,
+            inspection.censoring.saturation_limit,
+        )
         responses, counts = [], []
-        for part, model, _, response, _ in problem.groups:
-            bounds = seen.lattice.boundaries_above(model.edges[:-1:_CELLS_PER_BIN])
+        for part, model, _, response, _ in setup.groups:
+            bounds = inspection.lattice.boundaries_above(model.edges[:-1:_CELLS_PER_BIN])
             bounds = np.maximum.accumulate(bounds).clip(lowest, highest * (1 - 1e-9))
             bounds = np.append(bounds, np.inf)
             responses.append(model.bin_probabilities(bounds, response.classes))
@@ -53,7 +56,7 @@ class GroupHistograms(NamedTuple):
                 in_bins += np.bincount(
                     bounds.searchsorted(stars.values), stars.weights, len(bounds)
                 )
-            counts.append(problem.weight_scale * in_bins)
+            counts.append(setup.weight_scale * in_bins)
         return cls(np.array(responses), np.array(counts))
 
     def common_likelihood(self) -> CatalogLikelihood:
@@ -85,13 +88,13 @@ class TrendFit(NamedTuple):
 
 
 class Scoring:
-    def __init__(self, problem: Problem, histograms: GroupHistograms, model: TrendModel) -> None:
-        places = np.array([group.part.place for group in problem.groups])
+    def __init__(self, setup: FitSetup, histograms: GroupHistograms, model: TrendModel) -> None:
+        places = np.array([group.part.place for group in setup.groups])
         self._histograms, self._model = histograms, model
         self._functions = model.functions(places)
-        self._log_scales = np.log([group.part.scale for group in problem.groups])
+        self._log_scales = np.log([group.part.scale for group in setup.groups])
         self._likelihoods = [
-            group.log_likelihood.with_selection_prior(1 / len(places)) for group in problem.groups
+            group.log_likelihood.with_selection_prior(1 / len(places)) for group in setup.groups
         ]
         self._damping = 0.0
         self._metric: Floats | None = None

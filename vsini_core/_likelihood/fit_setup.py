@@ -26,22 +26,26 @@ _FEW_STARS = 5000
 _CLASS_STEP = 0.2  # Of the logs of sigma and of the broadening, in the classes that a result keeps.
 
 
-class Problem:
+class FitSetup:
     """The stars, how they were measured and selected, and the cells of their population."""
 
     def __init__(
         self,
         sample: Sample,
         parts: list[Part],
-        seen: Inspection,
+        inspection: Inspection,
         cells: Cells,
         options: Options,
         coarseness: float = 1.0,
     ) -> None:
-        self.sample, self.inspection, self.cells, self.options = sample, seen, cells, options
+        self.sample, self.inspection, self.cells, self.options = sample, inspection, cells, options
         # A is the same for the cells at any scale, so all groups share it.
         self._model = ForwardModel.of(
-            cells.edges, options.law, seen.measurement, seen.truncation, options.scale_errors
+            cells.edges,
+            options.law,
+            inspection.measurement,
+            inspection.truncation,
+            options.scale_errors,
         )._replace(coarseness=coarseness)
         # Weights that sum to the effective size give the information that the sample holds.
         self.weight_scale = sample.effective_size / sample.total_weight
@@ -56,15 +60,15 @@ class Problem:
         settings: MeasurementSettings,
         options: Options,
         formula_fineness: int = 0,
-    ) -> "Problem":
+    ) -> "FitSetup":
         """For one population. A formula's cells are so many times finer, and reach further."""
-        seen = inspect(sample, settings, options.selection)
+        inspection = inspect(sample, settings, options.selection)
         parts = parts_by_scale(sample)
-        cells = choose_cells(sample, seen, options, parts if sample.is_relative else None)
+        cells = choose_cells(sample, inspection, options, parts if sample.is_relative else None)
         if formula_fineness:
-            return cls(sample, parts, seen, cells.for_formula(formula_fineness), options)
+            return cls(sample, parts, inspection, cells.for_formula(formula_fineness), options)
         coarseness = 2.0 if sample.n_stars <= _FEW_STARS else 1.0
-        return cls(sample, parts, seen, cells, options, coarseness)
+        return cls(sample, parts, inspection, cells, options, coarseness)
 
     def groups_of(self, parts: list[Part]) -> list[Group]:
         """A part of which the cells reach no star gives no group."""
@@ -84,7 +88,7 @@ class Problem:
         likelihood = CatalogLikelihood.of(response, model.projection, self.weight_scale)
         return Group(part, model, pools, response, likelihood)
 
-    def with_error_scale(self, scale: float) -> "Problem":
+    def with_error_scale(self, scale: float) -> "FitSetup":
         """The cells and the pools stay as they are, so that log L is smooth in the scale."""
         factor = scale / self.inspection.measurement.error_scale
         measurement = self.inspection.measurement._replace(error_scale=scale)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._measurement import caveats, rounding
+from .._measurement import catalog_warnings, rounding
 from .._measurement.inspection import Inspection
 from .._measurement.measurement import Measurement
 from .._util.messages import Message, Option
@@ -69,8 +69,8 @@ def error_warnings(stars: Rotators) -> list[str]:
     ]
 
 
-def cut_warnings(seen: Inspection) -> list[str]:
-    start = caveats.abrupt_ends(seen)[0]
+def cut_warnings(inspection: Inspection) -> list[str]:
+    start = catalog_warnings.abrupt_ends(inspection)[0]
     if not start:
         return []
     template = (

@@ -20,19 +20,19 @@ _NOISE_WORDS = {
 }
 
 
-def measurement_warnings(seen: Inspection) -> list[str]:
+def measurement_warnings(inspection: Inspection) -> list[str]:
     """All that the inspection assumed and the caller did not state."""
     warnings: list[str] = []
-    if placeholder := placeholder_warning(seen.values, seen.n_stars):
+    if placeholder := placeholder_warning(inspection.values, inspection.n_stars):
         warnings.append(placeholder)
-    warnings += pile_warnings(seen) + _zero_warnings(seen) + _noise_warnings(seen)
-    if seen.too_narrow:
+    warnings += pile_warnings(inspection) + _zero_warnings(inspection) + _noise_warnings(inspection)
+    if inspection.too_narrow:
         template = (
             "{count} star(s) lie further below their broadening than their errors allow, and "
             "could not be fitted; the width may be too large, or may scatter from star to star"
         )
-        warnings.append(Message(template, count=seen.too_narrow))
-    if admitted := admitted_range(seen.stated_selection):
+        warnings.append(Message(template, count=inspection.too_narrow))
+    if admitted := admitted_range(inspection.stated_selection):
         warnings += [
             Message(
                 "about half of the expected stars have {end:g} km/s, so the cut there was taken "
@@ -40,49 +40,55 @@ def measurement_warnings(seen: Inspection) -> list[str]:
                 "guess",
                 end=end,
             )
-            for end in ends_cut_before_rounding(admitted, seen.detections, seen.lattice)
+            for end in ends_cut_before_rounding(admitted, inspection.detections, inspection.lattice)
         ]
     return warnings
 
 
-def pile_warnings(seen: Inspection) -> list[str]:
+def pile_warnings(inspection: Inspection) -> list[str]:
     warnings: list[str] = []
-    if seen.floor and seen.measurement.floor and seen.settings.floor == "auto":
+    if inspection.floor and inspection.measurement.floor and inspection.settings.floor == "auto":
         warnings.append(
             Message(
                 "{pile}, so the {count} slowest were taken as upper limits of {limit:.3g} km/s; "
                 "{option.floor:=} states another, or none",
-                pile=pile_words(seen.floor, seen.values, seen.n_stars, "floor"),
-                count=seen.floor.stars,
-                limit=seen.measurement.floor[1],
+                pile=pile_words(inspection.floor, inspection.values, inspection.n_stars, "floor"),
+                count=inspection.floor.stars,
+                limit=inspection.measurement.floor[1],
             )
         )
-    if seen.ceiling and seen.settings.ceiling == "auto":
+    if inspection.ceiling and inspection.settings.ceiling == "auto":
         warnings.append(
             Message(
                 "{pile}, so the {count} fastest were taken as lower limits there; "
                 "{option.ceiling:=} states another, or none",
-                pile=pile_words(seen.ceiling, seen.values, seen.n_stars, "ceiling"),
-                count=seen.ceiling.stars,
+                pile=pile_words(
+                    inspection.ceiling, inspection.values, inspection.n_stars, "ceiling"
+                ),
+                count=inspection.ceiling.stars,
             )
         )
     return warnings
 
 
-def _zero_warnings(seen: Inspection) -> list[str]:
-    if seen.zeros <= _MANY_ZEROS * seen.n_stars:
+def _zero_warnings(inspection: Inspection) -> list[str]:
+    if inspection.zeros <= _MANY_ZEROS * inspection.n_stars:
         return []
-    blanks = zeros_may_be_blanks(seen.values, seen.n_stars, seen.measurement.negligible)
-    zeros = f"{seen.zeros} of {seen.n_stars} values are at or below zero without an error"
+    blanks = zeros_may_be_blanks(
+        inspection.values, inspection.n_stars, inspection.measurement.negligible
+    )
+    zeros = (
+        f"{inspection.zeros} of {inspection.n_stars} values are at or below zero without an error"
+    )
     template = (
         "{zeros}. They were taken as upper limits of {limit:.3g} km/s; give the catalog's own "
         "limits if you know them"
     )
-    return [Message(template, zeros=blanks or zeros, limit=seen.measurement.zero_limit)]
+    return [Message(template, zeros=blanks or zeros, limit=inspection.measurement.zero_limit)]
 
 
-def _noise_warnings(seen: Inspection) -> list[str]:
-    errors, settings, law = seen.errors, seen.settings, seen.measurement.noise.law
+def _noise_warnings(inspection: Inspection) -> list[str]:
+    errors, settings, law = inspection.errors, inspection.settings, inspection.measurement.noise.law
     templates = []
     if settings.noise == "auto" and law in _NOISE_WORDS:
         templates.append(_NOISE_WORDS[law] + "; {option.noise:=} states another law")
@@ -104,18 +110,18 @@ def _noise_warnings(seen: Inspection) -> list[str]:
     return [Message(each, quoted=errors.quoted, missing=errors.missing) for each in templates]
 
 
-def abrupt_ends(seen: Inspection) -> tuple[float | None, float | None]:
+def abrupt_ends(inspection: Inspection) -> tuple[float | None, float | None]:
     """Where the sample starts and ends at full density, unless a selection or limits say why."""
-    if seen.has_plain_ends or callable(seen.stated_selection):
+    if inspection.has_plain_ends or callable(inspection.stated_selection):
         return None, None
-    low, high = admitted_range(seen.stated_selection) or (0.0, math.inf)
+    low, high = admitted_range(inspection.stated_selection) or (0.0, math.inf)
     start = end = None
-    if low <= 0 and not seen.censoring.upper.size:
-        start = ends.abrupt_start(seen.detections)
-    if start is not None and start <= 1.1 * seen.measurement.broadening.width:
+    if low <= 0 and not inspection.censoring.upper.size:
+        start = ends.abrupt_start(inspection.detections)
+    if start is not None and start <= 1.1 * inspection.measurement.broadening.width:
         start = None  # Broadened values do start at full density.
-    if high == math.inf and not seen.censoring.lower.size:
-        end = ends.abrupt_end(seen.detections)
+    if high == math.inf and not inspection.censoring.lower.size:
+        end = ends.abrupt_end(inspection.detections)
     return start, end
 
 

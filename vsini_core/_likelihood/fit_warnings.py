@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from .._measurement import caveats
+from .._measurement import catalog_warnings
 from .._measurement.inspection import Inspection
 from .._util.messages import Message, pvalue_words
 from .check import POOR_FIT, FitCheck
-from .problem import Problem
+from .fit_setup import FitSetup
 
 _RARELY_SELECTED = 0.02  # Each such star stands for fifty.
 MISFIT = (
@@ -17,69 +17,74 @@ MISFIT = (
 )
 
 
-def findings(
-    problem: Problem, check: FitCheck, converged: bool, is_formula: bool = False
+def diagnostics_and_warnings(
+    setup: FitSetup, check: FitCheck, converged: bool, is_formula: bool = False
 ) -> tuple[dict[str, Any], list[str]]:
     """The diagnostics and the warnings that do not depend on the grid."""
     diagnostics = {
         "converged": converged,
-        **_assumptions(problem),
+        **_assumptions(setup),
         "fit_distance": check.distance,
         "fit_pvalue": check.pvalue,
     }
-    seen = problem.inspection
-    warnings: list[str] = [*caveats.measurement_warnings(seen), *_extrapolations(problem)]
+    inspection = setup.inspection
+    warnings: list[str] = [
+        *catalog_warnings.measurement_warnings(inspection),
+        *_extrapolations(setup),
+    ]
     if not converged:
         warnings.append(Message("the likelihood fit did not converge, so its bands are unreliable"))
     if check.pvalue < POOR_FIT:
         warnings.append(_poor_fit(check, is_formula))
-    return diagnostics, warnings + caveats.abrupt_end_warnings(*caveats.abrupt_ends(seen))
+    return diagnostics, warnings + catalog_warnings.abrupt_end_warnings(
+        *catalog_warnings.abrupt_ends(inspection)
+    )
 
 
-def _assumptions(problem: Problem) -> dict[str, Any]:
-    seen, sample = problem.inspection, problem.sample
+def _assumptions(setup: FitSetup) -> dict[str, Any]:
+    inspection, sample = setup.inspection, setup.sample
     shares = [0.0, 0.0]
     if sample.n_limits:
         for stars in sample:
             for side, flags in enumerate(stars.limit_flags()):
                 shares[side] += float(stars.weights_or_ones()[flags].sum()) / sample.total_weight
-    unit = problem.cells.typical_scale if sample.is_relative else 1.0
-    broadening = seen.measurement.broadening
+    unit = setup.cells.typical_scale if sample.is_relative else 1.0
+    broadening = inspection.measurement.broadening
     return {
-        "rounding": seen.measurement.rounding,
-        "typical_errors": seen.measurement.typical_errors,
-        "zero_limit": seen.measurement.zero_limit,
-        "floor": None if seen.floor is None else seen.floor.value,
-        "ceiling": None if seen.ceiling is None else seen.ceiling.value,
-        "noise": seen.measurement.noise.law,
-        "error_scale": seen.measurement.error_scale,
+        "rounding": inspection.measurement.rounding,
+        "typical_errors": inspection.measurement.typical_errors,
+        "zero_limit": inspection.measurement.zero_limit,
+        "floor": None if inspection.floor is None else inspection.floor.value,
+        "ceiling": None if inspection.ceiling is None else inspection.ceiling.value,
+        "noise": inspection.measurement.noise.law,
+        "error_scale": inspection.measurement.error_scale,
         "broadening": tuple(broadening),
         "limit_share": shares[0],
         "lower_limit_share": shares[1],
         "constrained": tuple(
-            None if end is None else end / unit for end in _constrained_range(seen)
+            None if end is None else end / unit for end in _constrained_range(inspection)
         ),
     }
 
 
-def _constrained_range(seen: Inspection) -> list[float | None]:
+def _constrained_range(inspection: Inspection) -> list[float | None]:
     """In v. A limit that is all broadening hides no speed."""
-    ends = seen.censoring.constrained_range(seen.n_stars)
-    speeds = [seen.measurement.broadening.removed_from(end or 0) for end in ends]
+    ends = inspection.censoring.constrained_range(inspection.n_stars)
+    speeds = [inspection.measurement.broadening.removed_from(end or 0) for end in ends]
     return [speed or None for speed in speeds]
 
 
-def _extrapolations(problem: Problem) -> list[Message]:
+def _extrapolations(setup: FitSetup) -> list[Message]:
     """Where limits or a selection leave the curve to the model."""
-    seen, warnings = problem.inspection, []
-    low, high = _constrained_range(seen)
+    inspection, warnings = setup.inspection, []
+    low, high = _constrained_range(inspection)
     if low is not None:
         warnings.append(
             Message(
                 "{share:.0%} of the stars are upper limits: below about {limit:.3g} km/s the data "
                 "fix the number of stars but leave the shape unconstrained, and the curve there "
                 "follows the assumption of smoothness",
-                share=seen.censoring.upper.size / seen.n_stars,
+                share=inspection.censoring.upper.size / inspection.n_stars,
                 limit=low,
             )
         )
@@ -88,11 +93,11 @@ def _extrapolations(problem: Problem) -> list[Message]:
             Message(
                 "{share:.0%} of the stars are lower limits: above about {limit:.3g} km/s the shape "
                 "is unconstrained, so the curve there, and with it the mean, is an extrapolation",
-                share=seen.censoring.lower.size / seen.n_stars,
+                share=inspection.censoring.lower.size / inspection.n_stars,
                 limit=high,
             )
         )
-    rarest = min(min(group.model.selection.chances, default=1) for group in problem.groups)
+    rarest = min(min(group.model.selection.chances, default=1) for group in setup.groups)
     if rarest < _RARELY_SELECTED:
         warnings.append(
             Message(
@@ -101,8 +106,8 @@ def _extrapolations(problem: Problem) -> list[Message]:
                 share=_RARELY_SELECTED,
             )
         )
-    is_cut = seen.truncation.low > -math.inf or seen.truncation.high < math.inf
-    if is_cut and problem.sample.is_relative:
+    is_cut = inspection.truncation.low > -math.inf or inspection.truncation.high < math.inf
+    if is_cut and setup.sample.is_relative:
         warnings.append(
             Message(
                 "a range in km/s is no range of the ratio, so the result is of all stars, and the "
