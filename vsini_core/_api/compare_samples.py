@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 from .._fitting.parameter import Parameter
 from .._likelihood.check import POOR_FIT
-from .._likelihood.error_scale import with_scale_fixed
-from .._likelihood.method import Likelihood
-from .._likelihood.two_samples import Side, compare
-from .._measurement.inspection import inspect
-from .._sample.columns import OPTIONAL_COLUMNS
+from .._likelihood.matching import OffsetEffect
+from .._likelihood.method import estimate_from
+from .._likelihood.two_samples import Difference, Side, compare
+from .._sample.columns import COVARIATE_COLUMNS, split_columns
 from .._sample.overlap import share_stars
 from .._util.errors import InputValueError, VsiniError, warn
 from .._util.messages import Message, message_of, pvalue_words
@@ -19,17 +18,21 @@ from .plan import likelihood_plan
 
 _NAMES = ("first", "second")
 _OWN_OPTIONS = ("selection", "method")
-# What differs by chance between two samples of one survey, and by how much their errors may.
+# These fields differ by chance between two samples of one survey.
 _INCIDENTAL: dict[str, Any] = {
     "typical_errors": (),
     "zero_limit": 0,
     "negligible": 0,
     "noise": None,
 }
-_LIKE_ERRORS = 1.2
+_LIKE_ERRORS = 1.2  # The typical errors of two such samples differ by less than this factor.
 SHARED_STARS = (
     "the samples have far more values in common than chance allows, so some stars seem to be in "
     "both. The test and the ratio do not hold then; leave those stars out of one sample"
+)
+OFFSET = (
+    "an offset of {offset:g} between the two samples' scales of the covariate would move the ratio "
+    "by about {shift:.1%}, and the data cannot show such an offset"
 )
 
 
@@ -80,6 +83,8 @@ def compare_samples(first: Any, second: Any, **options: Any) -> Comparison:
         As in `deconvolve_many`; no star may be in both. A mapping may also hold its own
         "selection", its own `Likelihood` as "method", and a "covariate" such as mass. If both have
         one, stars are compared only with those of like covariate, where the samples overlap.
+        Its "covariate_errors" are allowed for, as if each sample's true covariates were normal. A
+        free scale on the errors or the widths is fitted for each sample, and widens the interval.
     **options
         As in `deconvolve`, for both samples. `method` can only be a `Likelihood`. Nothing is
         random, so `rng` has no effect.
@@ -93,7 +98,8 @@ def compare_samples(first: Any, second: Any, **options: Any) -> Comparison:
     -----
     VsiniWarning
         With the warnings of each sample's own fit. If one fails its check, the test may show that
-        flaw and not the stars.
+        flaw and not the stars. Also if a small offset between the two scales of the covariate
+        would move the ratio by much.
 
     See Also
     --------
@@ -109,13 +115,21 @@ def compare_samples(first: Any, second: Any, **options: Any) -> Comparison:
     >>> test.pvalue < 1e-6, round(test.speed_ratio.value, 1)
     (True, 1.2)
     """
-    comparison = compared(first, second, options)[0]
+    comparison = compared(first, second, options).comparison
     warn(comparison.warnings)
     return comparison
 
 
-def compared(first: Any, second: Any, options: Mapping[str, Any]) -> tuple[Comparison, bool]:
-    """Also whether the samples were measured so alike that their values could be compared."""
+class Compared(NamedTuple):
+    """A comparison, with what only the command reports."""
+
+    comparison: Comparison
+    are_measured_alike: bool  # If so, the values as listed can be compared too.
+    offset: OffsetEffect | None
+
+
+def compared(first: Any, second: Any, options: Mapping[str, Any]) -> Compared:
+    """Do the work of `compare_samples`, without issuing its warnings."""
     sides, messages = [], list[str]()
     for name, sample in zip(_NAMES, (first, second), strict=True):
         about = f"the {name} sample: {{message}}"
@@ -129,8 +143,29 @@ def compared(first: Any, second: Any, options: Mapping[str, Any]) -> tuple[Compa
 
     if share_stars(*(side.sample.tally for side in sides)):
         messages.append(Message(SHARED_STARS))
-
     found = compare(sides, sides[0].options.confidence_level)
+    messages += _difference_warnings(found, sides)
+    comparison = Comparison(*found[:4], tuple(messages))
+    return Compared(comparison, _are_measured_alike(*sides), found.offset)
+
+
+def _side(given: Any, shared: Mapping[str, Any]) -> tuple[Side, tuple[str, ...]]:
+    """Return a sample that is ready to be compared, and the warnings of its own fit."""
+    columns, options = split_columns({**shared, "n_resamples": 0})
+    if isinstance(given, Mapping):
+        given = dict(given)
+        columns |= {name: given.pop(name, None) for name in COVARIATE_COLUMNS}
+        options |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
+    plan = likelihood_plan("compare_samples", **options)
+    sample = plan.sample(columns_of(given, columns))
+    scaled = plan.fit_smooth(sample)
+    spreads = {name: posterior.std for name, posterior in scaled.scales.items()}
+    side = Side(sample, scaled.setup.inspection, plan.options, spreads)
+    return side, plan.result(sample, estimate_from(scaled)).warnings
+
+
+def _difference_warnings(found: Difference, sides: list[Side]) -> list[str]:
+    messages: list[str] = []
     for name, side, count in zip(_NAMES, sides, found.n_stars, strict=True):
         if count < side.sample.n_stars:
             template = (
@@ -140,24 +175,11 @@ def compared(first: Any, second: Any, options: Mapping[str, Any]) -> tuple[Compa
     if found.shape_pvalue < POOR_FIT:
         template = "the samples differ in shape ({pvalue}), so no one ratio describes their speeds"
         messages.append(Message(template, pvalue=pvalue_words(found.shape_pvalue)))
-    return Comparison(*found, tuple(messages)), _are_measured_alike(*sides)
-
-
-def _side(given: Any, shared: Mapping[str, Any]) -> tuple[Side, list[str]]:
-    """A sample ready to be compared, and the warnings of its own fit."""
-    options = dict(shared) | {"n_resamples": 0}
-    columns = {name: options.pop(name, None) for name in OPTIONAL_COLUMNS}
-    if isinstance(given, Mapping):
-        given = dict(given)
-        columns["covariate"] = given.pop("covariate", None)
-        options |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
-    plan = likelihood_plan("compare_samples", **options)
-    assert isinstance(plan.settings, Likelihood)
-    sample = plan.sample(columns_of(given, columns))
-    settings, messages = with_scale_fixed(sample, plan.settings, plan.options)
-    plan.settings = settings
-    side = Side(sample, inspect(sample, settings, plan.options.selection), plan.options)
-    return side, [*messages, *plan.fit_sample(sample).warnings]
+    # An offset matters once it moves the ratio by half of the way to the end of its interval.
+    ratio = found.speed_ratio
+    if found.offset and found.offset.shift > (ratio.high / ratio.value - 1) / 2:
+        messages.append(Message(OFFSET, **found.offset._asdict()))
+    return messages
 
 
 def _refuse_unlike(sides: list[Side]) -> None:

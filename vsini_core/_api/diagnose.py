@@ -1,17 +1,25 @@
 """One sample, refitted under each flaw that catalogs commonly hide."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from itertools import combinations
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._likelihood.check import POOR_FIT
-from .._likelihood.cures import CURES, CureSearch, Statement
+from .._likelihood.cures import CURES, CureSearch
+from .._likelihood.method import estimate_from
 from .._results.result import Result
-from .._sample.columns import OPTIONAL_COLUMNS, StarColumns
+from .._sample.columns import StarColumns, split_columns
 from .._util import checks
 from .._util.errors import VsiniError
 from .plan import likelihood_plan
+
+# A cure changes nothing if it moves none of these quantiles by this share. That is about the error
+# of the median of a hundred thousand stars.
+_LEVELS, _NO_CHANGE = (0.1, 0.5, 0.9), 0.003
 
 
 class Diagnosis(NamedTuple):
@@ -44,9 +52,11 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
     """Refit a catalog under each flaw that it may hide, to see which would explain it.
 
     The cures are a cut at the slowest star, or at an abrupt fast end; the lowest floor that passes
-    the check; the broadening with the best evidence; and a free scale on the errors. If no fit
-    passes, pairs of them are tried too. Several can pass and disagree: without noise, a cut and a
-    broadening give the very same catalog. Only the catalog's paper can then choose.
+    the check; the broadening with the best evidence, with a free scale; and a free scale on the
+    errors. Where no errors are quoted, the last two fit one common error. Pairs are tried too,
+    unless the fit as asked or a cure other than a floor passes. Several cures can pass and
+    disagree: without noise, a cut and a broadening give the very same catalog. Only the catalog's
+    paper can then choose.
 
     Parameters
     ----------
@@ -59,8 +69,8 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
     Returns
     -------
     list of Diagnosis
-        The fit as asked, then one for each cure that applies. No warning is issued; each result
-        keeps its own.
+        The fit as asked, then one for each cure that applies and changes something. No warning is
+        issued; each result keeps its own.
 
     Examples
     --------
@@ -73,37 +83,51 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
     >>> round(rows["broadening"].options["broadening"])
     8
     """
-    options["rng"] = checks.seed_from(options.get("rng"))
-    plan = likelihood_plan("diagnose", **_without_columns(options))
-    sample = plan.sample(_columns(vsini, options))
-    rows = [Diagnosis("none", options | {"method": plan.settings}, plan.fit_sample(sample))]
-    stated = Statement(plan.settings, plan.options.selection)  # type: ignore[arg-type]
-    search = CureSearch(sample, stated, plan.options)
+    asked = {**options, "rng": checks.seed_from(options.get("rng"))}
+    columns, fit_options = split_columns(asked)
+    plan = likelihood_plan("diagnose", **fit_options)
+    sample = plan.sample(StarColumns(vsini, **columns))
+    scaled = plan.fit_smooth(sample)
+    as_asked = plan.result(sample, estimate_from(scaled))
+    rows = [Diagnosis("none", asked | {"method": plan.settings}, as_asked)]
+    search = CureSearch(sample, scaled.setup.inspection, plan.options)
 
     def add_row(flaws: tuple[str, ...]) -> None:
-        try:
+        with suppress(VsiniError):  # A cure can leave nothing to fit, as a floor does of few stars.
             if (statement := search.cure(flaws)) is not None:
-                cured = options | statement.keywords(stated)
-                own_plan = likelihood_plan("diagnose", **_without_columns(cured))
-                rows.append(Diagnosis("+".join(flaws), cured, own_plan.fit(_columns(vsini, cured))))
-        except VsiniError:  # The cure leaves nothing to fit, as a floor can for a few stars.
-            pass
+                cured = asked | statement.keywords(search.stated)
+                rows.append(Diagnosis("+".join(flaws), cured, _refit(vsini, cured)))
 
     for flaw in CURES:
         add_row((flaw,))
-    if not any(map(passes, rows)):
+    # A floor nearly always passes, so it does not show that one flaw explains the catalog.
+    if not any(passes(row) and row.flaw != "floor" for row in rows):
         for pair in combinations(CURES, 2):
             add_row(pair)
-    return rows
+    return [row for row in rows if not any(_adds_nothing(row, other) for other in rows)]
 
 
 def passes(row: Diagnosis) -> bool:
+    """Tell whether a row's fit passes its check."""
     return bool(row.result.diagnostics["fit_pvalue"] >= POOR_FIT)
 
 
-def _columns(vsini: ArrayLike, options: dict[str, Any]) -> StarColumns:
-    return StarColumns(vsini, **{name: options.get(name) for name in OPTIONAL_COLUMNS})
+def _refit(vsini: ArrayLike, options: Mapping[str, Any]) -> Result:
+    columns, fit_options = split_columns(options)
+    return likelihood_plan("diagnose", **fit_options).fit(StarColumns(vsini, **columns))
 
 
-def _without_columns(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in OPTIONAL_COLUMNS}
+def _adds_nothing(row: Diagnosis, simpler: Diagnosis) -> bool:
+    """Tell whether a row with only some of this row's cures has the same verdict and speeds."""
+    if not _cures_in(simpler) < _cures_in(row) or passes(row) != passes(simpler):
+        return False
+    shifts = row.result.quantile(_LEVELS) / simpler.result.quantile(_LEVELS) - 1
+    return bool(np.abs(shifts).max() < _NO_CHANGE)
+
+
+def _cures_in(row: Diagnosis) -> set[str]:
+    """Return the cures that a row applies. A broadening can bring a common error with it."""
+    cures = set(row.flaw.split("+")) - {"none"}
+    if cures and row.options["method"].error_scale == "free":
+        cures.add("error_scale")
+    return cures

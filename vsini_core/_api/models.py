@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from .._fitting.parameter import Parameter
 from .._likelihood.check import POOR_FIT
-from .._likelihood.error_scale import with_scale_fixed
 from .._likelihood.formulae.families import FAMILIES
 from .._likelihood.formulae.formula import is_allowed
 from .._likelihood.parametric import Parametric, prepared
@@ -125,9 +124,8 @@ class LogLikelihood:
         settings = _as_parametric(family, options.pop("method", None))
         plan = Plan("LogLikelihood", method=settings, **options)
         sample = plan.sample(columns)
-        settings, messages = with_scale_fixed(sample, settings, plan.options)
+        setup, self._formula, messages = prepared(settings, sample, plan.options)
         warn(messages)
-        setup, self._formula = prepared(settings, sample, plan.options)
         self._of_masses, self._edges = setup.log_likelihood(), setup.cells.edges
         self.names = tuple(self._formula.free)
 

@@ -7,11 +7,13 @@ from .._fitting import defaults
 from .._fitting.method import Estimate
 from .._fitting.options import Options, check_options
 from .._fitting.settings import DEFAULT_RULE, KDE, Iterative
+from .._likelihood.fit_setup import FitSetup
+from .._likelihood.free_scales import ScaledFit, fit_with_scales
 from .._measurement.selection import admitted_range
 from .._measurement.settings import MeasurementSettings
 from .._results.assembly import assemble_result
 from .._results.result import Result
-from .._sample.columns import StarColumns
+from .._sample.columns import COVARIATE_COLUMNS, StarColumns
 from .._sample.sample import Sample
 from .._util.errors import InputTypeError, InputValueError
 from .._util.messages import Message, Option
@@ -50,6 +52,11 @@ class Plan:
     def fit_sample(self, sample: Sample) -> Result:
         return self.result(sample, self.method.estimate(self.settings, sample, self.options))
 
+    def fit_smooth(self, sample: Sample) -> ScaledFit:
+        """Fit the likelihood's smooth population, for a caller that goes on to use its setup."""
+        assert isinstance(self.settings, MeasurementSettings)
+        return fit_with_scales(FitSetup.of(sample, self.settings, self.options))
+
     def result(self, sample: Sample, estimate: Estimate) -> Result:
         record = self.settings._record(estimate.grid) | self._record
         return assemble_result(
@@ -85,7 +92,7 @@ class Plan:
         ]
 
     def _unused_columns(self, sample: Sample) -> list[str]:
-        honored = {"weights", "relative_to", "covariate", *self.method.honors}
+        honored = {"weights", "relative_to", *COVARIATE_COLUMNS, *self.method.honors}
         unused = [name for name in sample.columns.given if name not in honored]
         if not unused or sample.n_limits > sample.n_stars / 2:  # The method then says more.
             return []

@@ -172,11 +172,11 @@ def _priors(result: Result | Trend, stars: Stars) -> Iterator[tuple[Result, Any]
 
 def _by_broadening(result: Result, stars: Stars, rows: Any) -> Iterator[tuple[Broadening, Any]]:
     """Each star's own is rounded, whatever the other stars' are."""
-    fitted = model_of(result).measurement.broadening
+    measurement = model_of(result).measurement
     if stars.broadening is None:
-        yield fitted, rows
+        yield measurement.typical_broadening, rows
         return
-    widths, scatters = fitted.of_each(stars.take(rows))
+    widths, scatters = measurement.broadenings_of(stars.take(rows))
     rounded = np.zeros((2, len(rows)))
     has_width, has_scatter = widths > 0, scatters > 0
     rounded[0, has_width] = np.exp(_to_steps(np.log(widths[has_width]), _WIDTH_STEP))

@@ -35,8 +35,8 @@ def measurement_assumptions(stars: Rotators, measurement: Measurement, shear: fl
     if stars.error_shares.any():
         share = 100 * np.median(stars.error_shares)
         assumed.append(f"The error of v sin i is typically {share:.2g}% of the true value.")
-    if any(measurement.broadening):
-        width, scatter = measurement.broadening
+    if any(measurement.typical_broadening):
+        width, scatter = measurement.typical_broadening
         assumed.append(
             f"A broadening of typically {width:.3g} km/s, with a scatter of {scatter:.2g}, "
             "is not rotation."

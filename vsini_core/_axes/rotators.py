@@ -63,7 +63,7 @@ class Rotators(NamedTuple):
             np.select(is_limit, [UPPER, LOWER]),
             errors,
             shares,
-            *measurement.broadening.of_each(stars),
+            *measurement.broadenings_of(stars),
             *equators[:3],
         )
 

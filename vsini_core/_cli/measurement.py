@@ -21,7 +21,12 @@ FLAGS: dict[str, dict[str, Any]] = {
     "error-scale": {
         "type": number_or_name,
         "metavar": "FACTOR",
-        "help": "multiply every error by it; 'free' fits it",
+        "help": "multiply every error by it; 'free' fits it, or one common error if none is quoted",
+    },
+    "broadening-scale": {
+        "type": number_or_name,
+        "metavar": "FACTOR",
+        "help": "multiply every broadening by it; 'free' fits it",
     },
 }
 

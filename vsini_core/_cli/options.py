@@ -29,6 +29,7 @@ _METHOD_FLAGS = (
     "ceiling",
     "noise",
     "error_scale",
+    "broadening_scale",
     "family",
     "fixed",
 )

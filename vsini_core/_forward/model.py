@@ -30,6 +30,8 @@ from .._util.types import Floats
 from .axis_laws import InclinationLaw
 from .projection import scale_blur, transition_matrix
 
+_LEAST_SOFT_COUNT = 1e-4  # A soft bin with less of a star than this gets no row.
+
 
 class Response(NamedTuple):
     """M and S for some stars. Their columns are the cells of y."""
@@ -43,7 +45,7 @@ class Response(NamedTuple):
     limit_classes: NDArray[np.intp]
     selected: Floats  # S
     classes: NoiseClasses
-    log_jacobian: float  # As in `PooledStars`.
+    log_jacobian: float  # `PooledStars` explains it.
 
 
 class PredictedHistogram(NamedTuple):
@@ -51,8 +53,8 @@ class PredictedHistogram(NamedTuple):
 
     total: Floats
     of_limits: Floats  # The part of that which the catalog lists as limits.
-    covariance: Floats  # Of the detections' counts, if weights count stars.
-    derivative: Floats  # (bins, cells): of the detections' counts by f.
+    covariance: Floats  # The covariance of the detections' counts, if weights count stars.
+    derivative: Floats  # (bins, cells): the derivative of those counts by f.
 
     @property
     def detections(self) -> Floats:
@@ -60,11 +62,11 @@ class PredictedHistogram(NamedTuple):
 
 
 class ForwardModel(NamedTuple):
-    edges: Floats  # In km/s.
+    edges: Floats  # The edges of the cells, in km/s.
     projection: Floats  # A
     measurement: Measurement
     selection: Selection
-    coarseness: float = 1.0  # Of the pools.
+    coarseness: float = 1.0  # The pools are this many times as wide as the finest.
 
     @classmethod
     def of(
@@ -75,7 +77,7 @@ class ForwardModel(NamedTuple):
         selection: Selection,
         scale_errors: Sequence[float] = (),
     ) -> "ForwardModel":
-        """With `scale_errors`, f is of v over a speed that has these fractional errors."""
+        """Build the model. With `scale_errors`, v is relative to a speed with those errors."""
         projection = transition_matrix(edges, law)
         if scale_errors:
             projection = linalg.multiply(projection, scale_blur(edges, scale_errors))
@@ -90,15 +92,22 @@ class ForwardModel(NamedTuple):
         return self._on_cells_of_y(reports.probabilities(t_edges), broadening)
 
     def selected_below(self, bounds: Floats, classes: NoiseClasses) -> Floats:
-        """P(selected, and measured below a bound | y). The axes are classes, bounds and cells."""
+        """Return P(selected, and measured below a bound | y), by class, bound and cell."""
         parts, first = [], 0
         for broadening, alike in groupby(classes.broadenings):
             sigmas = classes.sigmas[first:][: len(list(alike))]
             first += len(sigmas)
             edges = broadening.edges(self.edges)
-            below = self.selection.cdf(bounds, sigmas, self.measurement.noise, edges)
-            parts.append(self._on_cells_of_y(below, broadening))
+            parts.append(self._on_cells_of_y(self._below(bounds, sigmas, edges), broadening))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _below(self, bounds: Floats, sigmas: Floats, u_edges: Floats) -> Floats:
+        """Return `selected_below` on cells of u. With heaps, each bound is soft."""
+        noise, soft_bins = self.measurement.noise, self.measurement.soft_bins
+        if soft_bins is None:
+            return self.selection.cdf(bounds, sigmas, noise, u_edges)
+        below_fine = self.selection.cdf(soft_bins.fine_bounds, sigmas, noise, u_edges)
+        return soft_bins.smoothed(bounds, below_fine)
 
     def _on_cells_of_y(self, of_u: Floats, broadening: Broadening) -> Floats:
         if broadening == NO_BROADENING:
@@ -144,10 +153,12 @@ class ForwardModel(NamedTuple):
         if self.selection.steps:  # Exact without noise, and close for a smooth function.
             blurred[is_limit] *= selected[limit_classes] + 1e-30
 
-        rows = self._on_cells_of_y(np.concatenate([sharp, blurred, selected]), pooled.broadening)
+        soft, soft_weights = self._soft_rows(pooled, edges)
+        of_u = np.concatenate([sharp, blurred, soft, selected])
+        rows = self._on_cells_of_y(of_u, pooled.broadening)
         return Response(
             rows=rows[: -len(selected)],
-            weights=np.concatenate([pooled.sharp_counts[filled], pooled.weights]),
+            weights=np.concatenate([pooled.sharp_counts[filled], pooled.weights, soft_weights]),
             limit_rows=len(filled) + np.flatnonzero(is_limit),
             limits=limits,
             limit_classes=limit_classes,
@@ -156,8 +167,19 @@ class ForwardModel(NamedTuple):
             log_jacobian=pooled.log_jacobian,
         )
 
+    def _soft_rows(self, pooled: PooledStars, u_edges: Floats) -> tuple[Floats, Floats]:
+        """Return the mean density in each soft bin that holds stars, and the weight in it."""
+        counts, soft_bins = pooled.soft_counts, self.measurement.soft_bins
+        if counts is None or soft_bins is None:
+            return np.empty((0, len(u_edges) - 1)), np.empty(0)
+        bounds = soft_bins.bounds()
+        in_bins = np.diff(self._below(bounds, pooled.classes.sigmas, u_edges), axis=1)
+        densities = in_bins.clip(0) / np.diff(bounds)[:, None]
+        is_filled = counts > _LEAST_SOFT_COUNT * min(counts.max(), 1)
+        return densities[is_filled], counts[is_filled]
+
     def _truncated(self, reports: Reports) -> Reports:
-        """The open end of a limit stops where the selection does."""
+        """Close the open end of each limit where the selection ends."""
         ones = np.ones(len(reports.sigmas))
         ends = self.selection.low * ones, self.selection.high * ones
         admitted = self.measurement.noise.reports(*ends, reports.sigmas)
@@ -177,7 +199,7 @@ class ForwardModel(NamedTuple):
     def histogram(
         self, bounds: Floats, masses: Floats, stars: Response | NoiseClasses
     ) -> PredictedHistogram:
-        """In the bins below each of `bounds`, the last of which is infinite.
+        """Predict the stars in the bins below each of `bounds`, the last of which is infinite.
 
         A star of class k falls in bin b with the probability p_kb = (P_kb A f) / (S_k A f), where
         P_kb is P(selected, and in that bin | y). A limit is such a star too, but is known to lie
@@ -209,7 +231,7 @@ class ForwardModel(NamedTuple):
         )
 
     def stars_below(self, bounds: Floats, stars: Response | NoiseClasses) -> tuple[Floats, Floats]:
-        """`selected_below` and the weight of each class, then of each limit with a minus sign."""
+        """Return `selected_below` and the weight of each class. Limits follow, with minus signs."""
         classes = stars.classes if isinstance(stars, Response) else stars
         below, weights = self.selected_below(bounds, classes), classes.weights
         if isinstance(stars, Response) and len(stars.limit_classes):
@@ -218,7 +240,7 @@ class ForwardModel(NamedTuple):
         return below, weights
 
     def _limits_below(self, bounds: Floats, class_below: Floats, response: Response) -> Floats:
-        """For each limit, the part of its class's `selected_below` that the limit allows."""
+        """Return, for each limit, the part of its class's `selected_below` that it allows."""
         low, high, sigmas = (column[:, None] for column in response.limits)
         is_lower = np.isinf(high)
         whole = response.rows[response.limit_rows, None]  # The probability of the limit.
@@ -249,7 +271,7 @@ class FittedModel(NamedTuple):
     sigmas: tuple[float, ...] = (0.0,)
     shares: tuple[float, ...] = (1.0,)
     broadenings: tuple[Broadening, ...] = ()
-    scale_errors: tuple[float, ...] = ()  # As in `ForwardModel.of`.
+    scale_errors: tuple[float, ...] = ()  # `ForwardModel.of` explains them.
 
     def with_population(self, masses: Floats, edges: Floats) -> "FittedModel":
         return self._replace(edges=tuple(edges.tolist()), masses=tuple(masses.tolist()))

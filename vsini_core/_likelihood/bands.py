@@ -11,49 +11,45 @@ from .._fitting.options import Options
 from .._forward.grid import Grid
 from .._native.log_splines import integral
 from .._util.types import Floats
-from .averaging import ModelAverage
+from .cells import Scales
 from .splines import STEEP_EDGE
 
 _TILT, _MAX_EXTRA_TILT = 0.3, 0.5  # Powers of the roughness, set for 95% coverage in simulations.
-_STEEP_EDGE_WEIGHT = 0.2  # Chosen on simulated samples.
-_LEAST_KEPT_SHARE = 0.01  # Each fit that a result keeps takes about 12 KiB.
-_NEGLIGIBLE = 0.01  # Of a band's tail. A fit with a smaller share cannot move the band.
+_STEEP_EDGE_WEIGHT = 0.2  # benchmarks/peaks.py checks this weight.
+_LEAST_KEPT = 0.01  # A result keeps fits of this probability, since each takes about 12 KiB.
+_NEGLIGIBLE = 0.01  # A fit with this share of a band's tail probability cannot move the band.
 
 
-def band_shares(average: ModelAverage, relative_blur: float) -> Floats:
-    """The share of each fit in the posterior that gives the bands.
+def undersmoothed(fit: LaplaceMixture, scales: Scales) -> LaplaceMixture:
+    """Return the posterior that gives the bands and the check of fit.
 
     A fit's own posterior leaves out the bias of its smoothing. So the bands undersmooth: each fit
-    passes its share to the next rougher one, and the shares tilt towards rough fits, the more so
-    where errors and limits hide detail.
+    passes its probability to the next rougher one, and the probabilities tilt towards rough fits,
+    the more so where errors and limits hide detail.
     """
-    fits = len(average.shares)
+    fits = len(fit.probabilities)
     passed_to = np.arange(fits)
-    has_rougher = np.append(average.roughness[1:] > average.roughness[:-1], False)
+    has_rougher = np.append(fit.roughness[1:] > fit.roughness[:-1], False)
     passed_to[has_rougher] += 1
-    tilt = _TILT + min(relative_blur, _MAX_EXTRA_TILT)
-    tilted = average.shares * average.roughness**tilt
-    shares = np.bincount(passed_to, tilted, fits)
-    return shares / shares.sum()
+    tilt = _TILT + min(scales.blur / scales.typical, _MAX_EXTRA_TILT)
+    return fit.reweighted(np.bincount(passed_to, fit.probabilities * fit.roughness**tilt, fits))
 
 
-def mixture_for_peaks(posterior: ModelAverage, edges: Floats, blur: float) -> LaplaceMixture:
-    """The fits that a result keeps, to draw from if it is asked for its peaks.
+def mixture_for_peaks(posterior: LaplaceMixture, blur: float) -> LaplaceMixture:
+    """Return the fits that a result keeps, to draw from if it is asked for its peaks.
 
     The spline in v^4 has hardly a knot among the slower half of the speeds. It can show no peak
     there whatever the data say, so it counts for less.
     """
-    shares = posterior.shares
-    if posterior.models is not None:
-        shares = shares * np.where(posterior.models == STEEP_EDGE, _STEEP_EDGE_WEIGHT, 1)
-    mixture = LaplaceMixture(edges, shares, posterior.modes, posterior.factors, blur)
-    return mixture.likeliest(_LEAST_KEPT_SHARE)
+    if posterior.labels is not None:
+        weights = np.where(posterior.models == STEEP_EDGE, _STEEP_EDGE_WEIGHT, 1)
+        posterior = posterior.reweighted(weights * posterior.probabilities)
+    return posterior.thinned(_LEAST_KEPT)._replace(blur=blur)
 
 
 def posterior_shifts(
-    fit: ModelAverage,
+    posterior: LaplaceMixture,
     masses: Floats,
-    edges: Floats,
     start: float,
     end: float,
     blur: float,
@@ -65,8 +61,8 @@ def posterior_shifts(
     The result is the distribution of v from `start` to `end`, so each fit is normalized there.
     """
     tail = (1 - options.confidence_level) / 2
-    mixture = LaplaceMixture(edges, fit.shares, fit.modes, fit.factors)
-    mixture = mixture.likeliest(_NEGLIGIBLE * tail).within(start, end)
+    edges = posterior.edges
+    mixture = posterior.thinned(_NEGLIGIBLE * tail).within(start, end)
     if start > 0 or end < edges[-1]:
         edges, masses, _ = masses_within(edges, masses, start, end)
     middles = (edges[1:] + edges[:-1]) / 2

@@ -14,7 +14,6 @@ import numpy as np
 from .._fitting.options import Options
 from .._forward.axis_laws import speed_reach
 from .._forward.grid import MAX_CELLS, Grid, grid_of
-from .._measurement.broadening import Broadening
 from .._measurement.inspection import Inspection
 from .._sample.sample import Sample
 from .._sample.tally import Tally, tally
@@ -112,8 +111,8 @@ def _scales_of(
     reach = speed_reach(options.law)
     blur = _blur(inspection, stars.size) / unit
     reported = stars.quantile([0.05, 0.1, 0.25, 0.5, 0.75]).tolist()
-    broadening = Broadening(inspection.measurement.broadening.width / unit)
-    q05, q10, q25, median, q75 = map(broadening.removed_from, reported)
+    unbroadened = inspection.measurement.unbroadened
+    q05, q10, q25, median, q75 = (unbroadened(unit * speed) / unit for speed in reported)
     # Most values may be within the noise of their broadening, or on it.
     median = max(median, min(blur, reported[3]), 0.05 * reported[3])
 
@@ -148,11 +147,12 @@ def _scales_of(
 
 
 def _blur(inspection: Inspection, n_stars: float) -> float:
-    """The slow stars' error, or the detection limit once a tenth of the stars lie behind it."""
-    broadening = inspection.measurement.broadening
-    blur = broadening.blur(inspection.measurement.slow_error)
+    """Return the slow stars' error, or the detection limit once a tenth of the stars lie below."""
+    measurement = inspection.measurement
+    heaps_blur = 0.0 if measurement.heaps is None else measurement.heaps.blur
+    blur = measurement.typical_broadening.blur(math.hypot(measurement.slow_error, heaps_blur))
     if censored := inspection.censoring.upper.size:
-        limit = broadening.removed_from(inspection.censoring.detection_limit)
+        limit = measurement.unbroadened(inspection.censoring.detection_limit)
         blur = max(blur, limit * min(10 * censored / n_stars, 1))
     return blur
 

@@ -13,52 +13,53 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fitting.mixture import LaplaceMixture
 from .._measurement.inspection import Inspection
 from .._native import linalg
 from .._util.types import Floats
-from .averaging import ModelAverage
 from .fit_setup import FitSetup
 from .groups import Group
 
 POOR_FIT = 0.01  # The p-value below which a fit warns: one honest catalog in a hundred.
 _MAX_BINS = 20
 _TAIL_RANKS = (8, 32, 128)  # Flaws show first among the slowest stars, so their bins are finer.
-_RIDGE = 0.1  # Keeps the directions that the fit absorbs from ruling the statistic.
-_TOLERANCE = 0.005  # Of a bin's count. The cells and the pooling are not exact beyond this.
-_LIKELY = 1e-3  # Fits with a smaller share add nothing to C.
+_RIDGE = 0.1  # This keeps the directions that the fit absorbs from ruling the statistic.
+_TOLERANCE = 0.005  # The cells and the pools predict a bin's count only to this share of it.
+_LIKELY = 0.01  # C is summed over fits of at least this probability.
 
 
 class FitCheck(NamedTuple):
     pvalue: float
     distance: float  # The largest gap between the observed and the predicted CDF.
-    worst_speed: float  # Where the histogram departs most.
-    worst_residual: float  # By how many standard deviations.
+    worst_speed: float  # The speed at which the histogram departs most from its prediction.
+    worst_residual: float  # The size of that departure, in standard deviations.
 
 
 class Residuals(NamedTuple):
     """A histogram of measured speeds beside its prediction. Those of several groups add up."""
 
     counts: Floats
-    squares: Floats  # Of the weights.
+    squares: Floats  # The sum of the squared weights in each bin.
     residuals: Floats  # T
-    expected: Floats  # Of all stars, limits included.
+    expected: Floats  # The predicted count of all stars, limits included.
     covariance: Floats  # V
     absorbed: Floats  # D F, where F F^T is C.
 
 
-def check_fit(setup: FitSetup, fit: ModelAverage) -> FitCheck:
-    """`fit` should undersmooth as the bands do, or the bias of smoothing counts as a misfit."""
-    # The covariance of a mixture is the sum of share F F^T, so the factors stand side by side.
-    likely = fit.shares > _LIKELY
-    weights = np.sqrt(fit.shares[likely])[:, None] * fit.modes[likely]
-    by_cell = fit.factors[likely].transpose(1, 0, 2)
+def check_fit(setup: FitSetup, fit: LaplaceMixture) -> FitCheck:
+    """Check a fit. It should undersmooth as the bands do, or its bias counts as a misfit."""
+    # A mixture's covariance is the sum of probability F F^T, so the factors stand side by side.
+    likely = fit.thinned(_LIKELY)
+    weights = np.sqrt(likely.probabilities)[:, None] * likely.modes
+    by_cell = likely.factors.transpose(1, 0, 2)
     changes = np.multiply(by_cell, weights.T[..., None], order="C").reshape(len(by_cell), -1)
     return check_groups(setup, [(fit.masses, changes)] * len(setup.groups), blocks=1)
 
 
 def check_groups(setup: FitSetup, fits: Sequence[tuple[Floats, Floats]], blocks: int) -> FitCheck:
-    """Each group has masses, and their changes for one set of independent standard normals.
+    """Check the fits of several groups of stars together.
 
+    Each fit is a group's masses, and their changes for one set of independent standard normals.
     Consecutive groups are summed into `blocks` histograms, which are tested together.
     """
     inspection, cells = setup.inspection, setup.cells
@@ -67,7 +68,7 @@ def check_groups(setup: FitSetup, fits: Sequence[tuple[Floats, Floats]], blocks:
     if cells.is_scaled and len(bounds):  # The inner bounds then follow each group's scale.
         bins = _bin_count(cells.informative.size / blocks, _MAX_BINS / math.sqrt(blocks))
         ratios = cells.informative.quantile(np.append(0.25, np.arange(1, bins)) / bins)
-        ratios *= 1 + 1e-9  # Each is some star's own, whose bin must not turn on the last bit.
+        ratios *= 1 + 1e-9  # Each ratio is some star's own, whose bin must not turn on rounding.
     parts = []
     for group, (masses, changes) in zip(setup.groups, fits, strict=True):
         own = bounds
@@ -103,7 +104,7 @@ def _bin_count(n_stars: float, most: float) -> int:
 
 
 def _bounds(inspection: Inspection, fastest: float) -> Floats:
-    """Bins of equal counts, finer at the slow end, and an empty one beyond each end."""
+    """Return the bounds of bins of equal counts, which are finer at the slow end."""
     stars = inspection.detections.where(inspection.detections.values <= fastest)
     if len(stars.values) < 2:
         return np.empty(0)
@@ -116,11 +117,9 @@ def _bounds(inspection: Inspection, fastest: float) -> Floats:
     places = places[places < len(stars.values) - 1]
     between = (stars.values[places] + stars.values[places + 1]) / 2
 
-    first, last = stars.values[0], stars.values[-1]
-    epsilon = 1e-9 * (last - first)
-    unit = inspection.lattice.rounding[0][1] if inspection.lattice.rounding else 0
-    speeds = np.concatenate([[first - epsilon - unit / 4], between, [last + epsilon]])
-    bounds = np.unique(inspection.lattice.boundaries_above(speeds))
+    first, last = inspection.lattice.enclosing(stars.values[0], stars.values[-1])
+    bounds = np.unique(np.append(inspection.lattice.boundaries_above(between), [first, last]))
+    epsilon = 2e-9 * (last - first)
     # Behind limits the histogram has nothing to compare.
     lowest, highest = inspection.censoring.detection_limit, inspection.censoring.saturation_limit
     return bounds[(bounds >= lowest - epsilon) & (bounds <= highest + epsilon)]
@@ -142,7 +141,7 @@ def _residuals(
 
 
 def _blocks(sizes: Sequence[float], count: int) -> list[list[int]]:
-    """The positions of the groups in each of at most `count` runs of about equal size."""
+    """Split the groups into at most `count` runs of about equal size, by their positions."""
     reached = list(accumulate(sizes))
     blocks: dict[int, list[int]] = {}
     for position, size in enumerate(reached):
@@ -155,11 +154,11 @@ def _summed(parts: Sequence[Residuals]) -> Residuals:
 
 
 def _test(blocks: Sequence[Residuals], is_weighted: bool) -> tuple[float, Floats]:
-    """The p-value, and the standardized residuals."""
+    """Return the p-value, and the standardized residuals."""
     counts, squares, residuals, expected, _, absorbed = (
         np.concatenate(column) for column in zip(*blocks, strict=True)
     )
-    # V - D C D^T. The blocks' stars are independent, but share one fit.
+    # The covariance is V - D C D^T. The blocks' stars are independent, but share one fit.
     covariance = -linalg.multiply(absorbed, absorbed.T.copy())
     bins = len(blocks[0].counts)
     for k, block in enumerate(blocks):
@@ -169,8 +168,8 @@ def _test(blocks: Sequence[Residuals], is_weighted: bool) -> tuple[float, Floats
     correlation = covariance / np.outer(spreads, spreads)
     if is_weighted and (filled := np.flatnonzero(counts)).size:
         # A bin of heavy stars varies by more than its weight says.
-        heaviness = np.interp(np.arange(len(counts)), filled, squares[filled] / counts[filled])
-        correlation += (correlation * (heaviness - 1)) @ correlation
+        mean_weights = np.interp(np.arange(len(counts)), filled, squares[filled] / counts[filled])
+        correlation += (correlation * (mean_weights - 1)) @ correlation
     correlation += np.diag(_TOLERANCE**2 * expected)
     return _pvalue(residuals / spreads, correlation), residuals / spreads
 

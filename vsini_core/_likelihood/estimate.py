@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._fitting.method import Estimate
+from .._fitting.mixture import LaplaceMixture
 from .._fitting.options import Options
 from .._forward.grid import Grid
 from .._measurement.selection import admitted_range
@@ -14,39 +15,38 @@ from .._native.log_splines import integral
 from .._util.errors import InputValueError
 from .._util.messages import Message
 from .._util.types import Floats
-from .averaging import ModelAverage
 from .bands import mixture_for_peaks, posterior_shifts
 from .cells import output_grid
 from .check import check_fit
 from .coarse_grid import coarse_grid_warnings
 from .fit_setup import FitSetup
 from .fit_warnings import diagnostics_and_warnings
+from .scale_warnings import width_warnings
 
 
 def estimate_of(
     setup: FitSetup,
-    fit: ModelAverage,
-    posterior: ModelAverage,
+    fit: LaplaceMixture,
+    posterior: LaplaceMixture,
     default_end: float = math.inf,
     survival: Callable[[Floats], Floats] | None = None,
 ) -> Estimate:
-    """The bands and the check come from `posterior`: the same fits, with shares of their own.
+    """Turn a fit into an estimate, with bands and a check that come from `posterior`.
 
     A formula gives its own `survival` function, and where its grid should end.
     """
     options, edges, scales = setup.options, setup.cells.edges, setup.cells.scales
     start, end = speed_range(setup)
-    fit, posterior = (normalized_within(each, edges, start, end) for each in (fit, posterior))
+    fit, posterior = (normalized_within(each, start, end) for each in (fit, posterior))
     masses = fit.masses
     v_max = options.v_max or min(end, edges[-1], max(default_end, 1.5 * start))
     grid = output_grid(edges, masses, start, v_max, scales.resolution, options.step)
     n_outside, share_unfitted = stars_outside(setup, grid.v_max)
-    estimate = on_grid(
-        masses, posterior, edges, (start, end), scales.end_blur, grid, options, survival
-    )
+    estimate = on_grid(masses, posterior, (start, end), scales.end_blur, grid, options, survival)
     diagnostics, warnings = diagnostics_and_warnings(
         setup, check_fit(setup, posterior), fit.converged, survival is not None
     )
+    warnings += width_warnings(setup, posterior, (start, end), setup.cells.typical_scale)
     diagnostics["n_outside"] = n_outside
     share_shown = (1 - share_unfitted) * (1 - estimate.diagnostics["mass_outside"])
     diagnostics["mass_outside"] = 1 - share_shown
@@ -59,19 +59,20 @@ def estimate_of(
 
 
 def speed_range(setup: FitSetup) -> tuple[float, float]:
-    """The result is the distribution of v within this range.
+    """Return the range of v within which the result is the distribution.
 
     A cut acts on broadened values, so stars slower than the cut pass it too.
     """
     admitted = admitted_range(setup.options.selection)
     if admitted is None or setup.sample.is_relative:
         return 0.0, math.inf
-    broadening = setup.inspection.measurement.broadening
-    return broadening.removed_from(max(admitted[0], 0.0)), broadening.removed_from(admitted[1])
+    measurement = setup.inspection.measurement
+    return measurement.unbroadened(max(admitted[0], 0.0)), measurement.unbroadened(admitted[1])
 
 
-def normalized_within(fit: ModelAverage, edges: Floats, start: float, end: float) -> ModelAverage:
-    """The mass outside a range is barely constrained, and must not weigh in an average of fits."""
+def normalized_within(fit: LaplaceMixture, start: float, end: float) -> LaplaceMixture:
+    """Give each fit a mass of one inside a range, since the mass outside is barely constrained."""
+    edges = fit.edges
     if start >= edges[-1]:
         raise InputValueError("the fit leaves no stars whose true speed is inside the selection")
     if start == 0 and end >= edges[-1]:
@@ -82,15 +83,15 @@ def normalized_within(fit: ModelAverage, edges: Floats, start: float, end: float
 
 def on_grid(
     masses: Floats,
-    posterior: ModelAverage,
-    edges: Floats,
+    posterior: LaplaceMixture,
     within: tuple[float, float],
     blur: float,
     grid: Grid,
     options: Options,
     survival: Callable[[Floats], Floats] | None = None,
 ) -> Estimate:
-    """The curve and its bands alone."""
+    """Return an estimate that has the curve and its bands, but no check."""
+    edges = posterior.edges
     start, end = within[0], min(within[1], edges[-1])
     if grid.v_max <= start:
         raise InputValueError(
@@ -101,11 +102,11 @@ def on_grid(
 
     def bounds() -> Floats:
         last = min(end, grid.v_max)
-        shifts = posterior_shifts(posterior, masses, edges, start, last, blur, grid, options)
+        shifts = posterior_shifts(posterior, masses, start, last, blur, grid, options)
         return shifts + bootstrap.band_quantities(raw_pdf)
 
     diagnostics = {"mass_outside": max(1 - float(raw_pdf.sum() * grid.step), 0.0)}
-    mixture = mixture_for_peaks(posterior, edges, blur) if options.n_resamples else None
+    mixture = mixture_for_peaks(posterior, blur) if options.n_resamples else None
     warnings = coarse_grid_warnings(survival, (start, min(end, grid.v_max)), raw_pdf, grid)
     return Estimate(
         grid, raw_pdf, bounds, None, diagnostics, warnings, speed_range=within, mixture=mixture
@@ -113,7 +114,10 @@ def on_grid(
 
 
 def _survival_of(masses: Floats, edges: Floats, start: float) -> Callable[[Floats], Floats]:
-    """Up to a constant. Cells far below `start` are skipped, or their mass could swamp the sums."""
+    """Return the survival function up to a constant, without the cells far below `start`.
+
+    The mass of those cells could swamp the sums.
+    """
     first = max(int(np.searchsorted(edges, start)) - 3, 0)
     return lambda speeds: -integral(edges[first:], masses[first:], speeds)
 
@@ -121,7 +125,7 @@ def _survival_of(masses: Floats, edges: Floats, start: float) -> Callable[[Float
 def density_on_grid(
     survival: Callable[[Floats], Floats], within: tuple[float, float], edges: Floats, grid: Grid
 ) -> Floats:
-    """Of the stars `within` a range, as far as the cells reach."""
+    """Return the density of the stars `within` a range, as far as the cells reach."""
     start, end = within[0], min(within[1], edges[-1])
     reached = -survival(np.concatenate([[start], np.clip(grid.edges, start, end), [end]]))
     in_range = reached[-1] - reached[0] + 1e-300
@@ -129,13 +133,13 @@ def density_on_grid(
 
 
 def stars_outside(setup: FitSetup, v_max: float) -> tuple[int, float]:
-    """The number of stars off the grid, and the share that was too fast to be fitted."""
+    """Return the number of stars off the grid, and the share that was too fast to be fitted."""
     sample, fastest = setup.sample, setup.cells.scales.fastest
     unfitted = 0.0
     if fastest < math.inf:
         fitted = sum(group.response.classes.weights.sum() for group in setup.groups)
         unfitted = max(float(1 - fitted / sample.total_weight), 0.0)
-    width = setup.inspection.measurement.broadening.width / setup.cells.typical_scale
+    width = setup.inspection.measurement.typical_broadening.width / setup.cells.typical_scale
     limit = math.hypot(v_max, width) * (1 + 1e-6)
     if sample.is_relative or not setup.cells.is_scaled:  # A trend's cells are in other units.
         limit = min(limit, 1.001 * fastest)

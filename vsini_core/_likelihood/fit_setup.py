@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -19,11 +20,11 @@ from .equation import CatalogLikelihood
 from .groups import Below, Group, Part, parts_by_scale
 
 HONORS = frozenset({*MEASURED_COLUMNS, "selection"})
-_CHANCE_EFFECT = 1.25  # Weights that have nothing to do with speed can reach this.
-# Up to so many, pools twice as wide move the spline's CDF by at most about 0.1 / sqrt(n), and
-# mostly by a tenth of that. They save a third of the time.
+_CHANCE_EFFECT = 1.25  # Weights that do not follow the speed can reach this design effect.
+# Up to this many stars, pools twice as wide move the spline's CDF by at most about
+# 0.1 / sqrt(n), and mostly by a tenth of that. They save a third of the time.
 _FEW_STARS = 5000
-_CLASS_STEP = 0.2  # Of the logs of sigma and of the broadening, in the classes that a result keeps.
+_CLASS_STEP = 0.2  # A result keeps classes this far apart in log sigma and in log broadening.
 
 
 class FitSetup:
@@ -54,15 +55,15 @@ class FitSetup:
         self.groups = self.groups_of(parts)
 
     @classmethod
-    def of(
-        cls,
-        sample: Sample,
-        settings: MeasurementSettings,
-        options: Options,
-        formula_fineness: int = 0,
+    def of(cls, sample: Sample, settings: MeasurementSettings, options: Options) -> "FitSetup":
+        """Inspect a catalog, and set up the fit of one smooth population."""
+        return cls.inspected(sample, inspect(sample, settings, options.selection), options)
+
+    @classmethod
+    def inspected(
+        cls, sample: Sample, inspection: Inspection, options: Options, formula_fineness: int = 0
     ) -> "FitSetup":
-        """For one population. A formula's cells are so many times finer, and reach further."""
-        inspection = inspect(sample, settings, options.selection)
+        """Set up one population. A formula's cells are so many times finer, and reach further."""
         parts = parts_by_scale(sample)
         cells = choose_cells(sample, inspection, options, parts if sample.is_relative else None)
         if formula_fineness:
@@ -71,7 +72,7 @@ class FitSetup:
         return cls(sample, parts, inspection, cells, options, coarseness)
 
     def groups_of(self, parts: list[Part]) -> list[Group]:
-        """A part of which the cells reach no star gives no group."""
+        """Pool the stars of each part. A part is left out if the cells reach none of its stars."""
         groups = []
         for part in parts:
             if self.cells.scales.fastest < math.inf:
@@ -88,29 +89,34 @@ class FitSetup:
         likelihood = CatalogLikelihood.of(response, model.projection, self.weight_scale)
         return Group(part, model, pools, response, likelihood)
 
-    def with_error_scale(self, scale: float) -> "FitSetup":
-        """The cells and the pools stay as they are, so that log L is smooth in the scale."""
-        factor = scale / self.inspection.measurement.error_scale
-        measurement = self.inspection.measurement._replace(error_scale=scale)
+    def with_scales(self, scales: Mapping[str, float]) -> "FitSetup":
+        """Return the setup under other scales on the errors or the widths.
+
+        The cells and the pools stay as they are, so that log L is smooth in each scale.
+        """
+        before = self.inspection.measurement
+        inspection = self.inspection.with_scales(scales)
+        after = inspection.measurement
+        if after == before:
+            return self
         other = copy.copy(self)
-        other.inspection = self.inspection._replace(measurement=measurement)
-        other._model = self._model._replace(measurement=measurement)
-        other.groups = [
-            self._group(
-                part,
-                model._replace(measurement=measurement),
-                [pooled.with_errors_times(factor) for pooled in pools],
-            )
-            for part, model, pools, _, _ in self.groups
-        ]
+        other.inspection, other._model = inspection, self._model._replace(measurement=after)
+        other.groups = []
+        for part, model, pools, _, _ in self.groups:
+            pools = [
+                each.with_errors_times(after.error_scale / before.error_scale) for each in pools
+            ]
+            if (factor := after.broadening_scale / before.broadening_scale) != 1:
+                pools = [each.with_widths_times(factor, after.noise, model.edges) for each in pools]
+            other.groups.append(self._group(part, model._replace(measurement=after), pools))
         return other
 
     def log_likelihood(self) -> CatalogLikelihood:
-        """Of one population for all groups."""
+        """Return log L of one population that all groups share."""
         return CatalogLikelihood.joined([group.log_likelihood for group in self.groups])
 
     def assumptions(self) -> FittedModel:
-        """All but the population. The groups' classes of noise are merged into a few."""
+        """Return the fitted model without its population, and with few classes of noise."""
         weights, sigmas, broadenings = NoiseClasses.joined(
             [group.response.classes for group in self.groups]
         )
@@ -130,12 +136,12 @@ class FitSetup:
 
 
 def _design_effect(parts: list[Part], top: float) -> float:
-    """How much weights that follow the speed raise the variance beyond Kish's rule.
+    """Return the factor by which weights that follow the speed raise Kish's variance.
 
     For the weighted mean m of q = y^2, the sandwich variance is sum(w^2 (q - m)^2) / sum(w)^2.
     Kish's rule has the w-weighted mean of (q - m)^2 in place of the w^2-weighted one.
     """
-    sums = np.zeros((2, 3))  # Of w and w^2 (rows), times 1, q and q^2.
+    sums = np.zeros((2, 3))  # The rows sum w and w^2, times 1, q and q^2 in the columns.
     for part in parts:
         for stars in part.chunks:
             weights = stars.weights_or_ones()

@@ -11,16 +11,17 @@ from .fit_setup import FitSetup
 
 _RARELY_SELECTED = 0.02  # Each such star stands for fifty.
 MISFIT = (
-    "the fit does not reproduce the sample ({pvalue}): the catalog has too {amount} values "
-    "near {speed:.3g} km/s, so do not trust the result; `diagnose` refits it under each "
-    "common flaw"
+    "the fit does not reproduce the sample ({pvalue}): the catalog has too {amount} values near "
+    "{speed:.3g} km/s, and up to {distance:.1%} of the stars are out of place. Do not trust the "
+    "fine shape or the peaks; `diagnose` refits under each common flaw, and shows which numbers "
+    "stand"
 )
 
 
 def diagnostics_and_warnings(
     setup: FitSetup, check: FitCheck, converged: bool, is_formula: bool = False
 ) -> tuple[dict[str, Any], list[str]]:
-    """The diagnostics and the warnings that do not depend on the grid."""
+    """Return the diagnostics and the warnings that do not depend on the grid."""
     diagnostics = {
         "converged": converged,
         **_assumptions(setup),
@@ -49,16 +50,19 @@ def _assumptions(setup: FitSetup) -> dict[str, Any]:
             for side, flags in enumerate(stars.limit_flags()):
                 shares[side] += float(stars.weights_or_ones()[flags].sum()) / sample.total_weight
     unit = setup.cells.typical_scale if sample.is_relative else 1.0
-    broadening = inspection.measurement.broadening
+    measurement = inspection.measurement
     return {
-        "rounding": inspection.measurement.rounding,
-        "typical_errors": inspection.measurement.typical_errors,
-        "zero_limit": inspection.measurement.zero_limit,
+        "rounding": measurement.rounding,
+        "resolution": None if measurement.heaps is None else measurement.heaps[:2],
+        "typical_errors": inspection.errors.typical,
+        "zero_limit": measurement.zero_limit,
         "floor": None if inspection.floor is None else inspection.floor.value,
         "ceiling": None if inspection.ceiling is None else inspection.ceiling.value,
-        "noise": inspection.measurement.noise.law,
-        "error_scale": inspection.measurement.error_scale,
-        "broadening": tuple(broadening),
+        "noise": measurement.noise.law,
+        "error_scale": measurement.error_scale,
+        "common_error": measurement.error_scale if measurement.has_common_error else None,
+        "broadening": tuple(measurement.typical_broadening),
+        "broadening_scale": measurement.broadening_scale,
         "limit_share": shares[0],
         "lower_limit_share": shares[1],
         "constrained": tuple(
@@ -68,14 +72,14 @@ def _assumptions(setup: FitSetup) -> dict[str, Any]:
 
 
 def _constrained_range(inspection: Inspection) -> list[float | None]:
-    """In v. A limit that is all broadening hides no speed."""
+    """Return the range of v that the limits leave. A limit that is all broadening hides none."""
     ends = inspection.censoring.constrained_range(inspection.n_stars)
-    speeds = [inspection.measurement.broadening.removed_from(end or 0) for end in ends]
+    speeds = [inspection.measurement.unbroadened(end or 0) for end in ends]
     return [speed or None for speed in speeds]
 
 
 def _extrapolations(setup: FitSetup) -> list[Message]:
-    """Where limits or a selection leave the curve to the model."""
+    """Warn wherever limits or a selection leave the curve to the model."""
     inspection, warnings = setup.inspection, []
     low, high = _constrained_range(inspection)
     if low is not None:
@@ -118,7 +122,7 @@ def _extrapolations(setup: FitSetup) -> list[Message]:
 
 
 def _poor_fit(check: FitCheck, is_formula: bool) -> Message:
-    """It says what is seen. Several flaws look alike, so naming a cure is left to a trial."""
+    """Describe the misfit. Several flaws look alike, so only `diagnose` names a cure."""
     template = MISFIT
     if is_formula:
         template = (
@@ -126,7 +130,10 @@ def _poor_fit(check: FitCheck, is_formula: bool) -> Message:
             "{speed:.3g} km/s, so it does not describe the stars. The check of "
             "{option.method:likelihood} tells whether the catalog is at fault"
         )
-    amount = "many" if check.worst_residual > 0 else "few"
     return Message(
-        template, pvalue=pvalue_words(check.pvalue), speed=check.worst_speed, amount=amount
+        template,
+        pvalue=pvalue_words(check.pvalue),
+        speed=check.worst_speed,
+        amount="many" if check.worst_residual > 0 else "few",
+        distance=check.distance,
     )

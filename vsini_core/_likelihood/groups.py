@@ -12,7 +12,7 @@ from .._sample.columns import Stars, joined_chunks
 from .._sample.sample import Sample
 from .equation import CatalogLikelihood
 
-_SCALE_STEP = 0.03  # Of log speed. It blurs the ratios by under 1%.
+_SCALE_STEP = 0.03  # Bins of this width in log speed blur the ratios by under 1%.
 _MOST_SCALES = 96
 
 
@@ -21,7 +21,11 @@ class Part(NamedTuple):
 
     scale: float
     chunks: Iterable[Stars]  # It can be gone through many times.
-    place: float = 0.0  # Along a trend's covariate.
+    place: float = 0.0  # The place along a trend's covariate, from 0 to 1.
+
+    @property
+    def size(self) -> int:
+        return sum(len(stars.values) for stars in self.chunks)
 
 
 class Group(NamedTuple):
@@ -47,7 +51,7 @@ class Below:
 
 
 def parts_by_scale(sample: Sample) -> list[Part]:
-    """Narrow bins of `relative_to`, or the whole sample at the scale one."""
+    """Return narrow bins of `relative_to`, or the whole sample at the scale one."""
     if not sample.is_relative:
         return [Part(1.0, sample)]
     stars = joined_chunks(sample)

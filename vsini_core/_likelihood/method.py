@@ -1,18 +1,19 @@
 """The penalized likelihood: a smooth population, fitted to the stars as they were reported."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+
+import numpy as np
 
 from .._fitting.method import Estimate, Method, MethodSettings
 from .._fitting.options import Options
 from .._measurement.settings import MeasurementSettings
 from .._sample.sample import Sample
-from .averaging import ModelAverage, fit_spline
-from .bands import band_shares
-from .cells import Scales
-from .error_scale import fit_with_free_scale, pile_warnings
+from .bands import undersmoothed
 from .estimate import estimate_of
 from .fit_setup import HONORS, FitSetup
+from .free_scales import ScaledFit, fit_with_scales
+from .scale_warnings import pile_warnings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,8 +30,10 @@ class Likelihood(MeasurementSettings, MethodSettings):
     Parameters
     ----------
     rounding : "auto", None, float or mapping
-        How the values were rounded. None takes them as unrounded. A number is the unit in km/s.
-        A mapping such as ``{0: 1, 30: 5}`` gives the unit from each speed on.
+        How the values were rounded. "auto" finds the unit that all values share. If they also
+        crowd on some speeds, as in a compilation, the fit looks no finer than the resolution that
+        hides those heaps. None takes the values as they are. A number is the unit in km/s. A
+        mapping such as ``{0: 1, 30: 5}`` gives the unit from each speed on.
     floor, ceiling : "auto", None or float
         The lowest and the highest value that the catalog's pipeline gives, in km/s. Stars at or
         beyond them are limits. "auto" looks for a pile of stars at each end.
@@ -38,8 +41,12 @@ class Likelihood(MeasurementSettings, MethodSettings):
         The law of the noise: Gaussian; the same but never below zero; in proportion to the speed;
         or Gaussian in the squared speed. "auto" tells it from the quoted errors.
     error_scale : float or "free"
-        Multiplies every quoted error. "free" fits it, and the bands allow for its uncertainty. It
-        also soaks up a broadening or a cut that was not stated, so state those first.
+        A factor on every quoted error. "free" fits it, and the bands allow for its uncertainty.
+        Where no errors are quoted, "free" fits one error that all stars share. A free scale also
+        absorbs a broadening or a cut that was not stated, so state those first.
+    broadening_scale : float or "free"
+        A factor on every stated broadening, and on its scatter. "free" fits it, under a log-normal
+        prior of 20%, and the bands allow for its uncertainty.
 
     Examples
     --------
@@ -51,28 +58,23 @@ class Likelihood(MeasurementSettings, MethodSettings):
     """
 
 
-def undersmoothed(fit: ModelAverage, scales: Scales) -> ModelAverage:
-    """What the bands and the check come from."""
-    return fit._replace(shares=band_shares(fit, scales.blur / scales.typical))
-
-
 def _estimate(settings: Likelihood, sample: Sample, options: Options) -> Estimate:
-    setup = FitSetup.of(sample, settings, options)
-    found: dict[str, Any] = {}
-    warnings, scales = [], setup.cells.scales
-    if settings.error_scale == "free" and setup.inspection.errors.quoted:
-        setup, fit, scale = fit_with_free_scale(setup)
-        found["error_scale_interval"] = scale.low, scale.high
-        # The bands allow for the largest errors that may be true.
-        scales = scales._replace(blur=scales.blur * max(scale.high, 1))
-    else:
-        fit = fit_spline(setup.log_likelihood(), setup.cells)
-        warnings = pile_warnings(setup, fit)
-    estimate = estimate_of(setup, fit, undersmoothed(fit, scales))
+    return estimate_from(fit_with_scales(FitSetup.of(sample, settings, options)))
+
+
+def estimate_from(scaled: ScaledFit) -> Estimate:
+    """Turn the smooth population into an estimate, with its check and its free scales."""
+    setup, fit, posteriors = scaled
+    estimate = estimate_of(setup, fit, undersmoothed(fit, setup.cells.scales))
+    intervals = {
+        f"{name}_interval": posterior.parameter(setup.options.confidence_level)[1:]
+        for name, posterior in posteriors.items()
+    }
+    mean_roughness = math.exp(fit.probabilities @ np.log(fit.roughness))
     return estimate._replace(
-        regularization=1 / fit.mean_roughness,
-        diagnostics=estimate.diagnostics | found,
-        warnings=estimate.warnings + warnings,
+        regularization=1 / mean_roughness,
+        diagnostics=estimate.diagnostics | intervals,
+        warnings=estimate.warnings + pile_warnings(setup, fit),
     )
 
 

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._fitting.method import Estimate, Method, MethodSettings
+from .._fitting.mixture import LaplaceMixture
 from .._fitting.options import Options
+from .._measurement.inspection import inspect
 from .._measurement.settings import MeasurementSettings
 from .._native import bootstrap
 from .._sample.sample import Sample
@@ -18,8 +20,6 @@ from .._util import checks
 from .._util.errors import InputTypeError, InputValueError
 from .._util.messages import Message
 from .._util.types import Floats
-from .averaging import ModelAverage
-from .error_scale import with_scale_fixed
 from .estimate import density_on_grid, estimate_of
 from .fit_setup import HONORS, FitSetup
 from .formulae.families import Family
@@ -27,10 +27,11 @@ from .formulae.formula import Formula, arguments_of, check_fixed
 from .formulae.given import as_families
 from .formulae.intervals import covariance, covariance_factor, profile_intervals
 from .formulae.search import Fit, Search
+from .free_scales import with_scales_fixed
 
 _SHOWN_TAIL = 2e-4  # The default grid ends where this share of the stars is left.
-_LEAST_MASS = 1e-12  # On the grid. Less is rounding error.
-_LONGEST_GRID = 6  # But no further out than this many times the sample's end.
+_LONGEST_GRID = 6  # That grid is at most this many times as long as the sample.
+_LEAST_MASS = 1e-12  # A smaller mass on the grid is rounding error.
 _LARGEST_LOG_CHANGE = 2.0  # At the foot of an edge, a linear change in log mass has no meaning.
 # A cell blurs a model's sharp edge, and a large sample sees that. On the usual cells the check
 # rejected a right uniform model in 6% of simulated samples of 1000 stars, but 32% of 10000.
@@ -73,8 +74,8 @@ class Parametric(MeasurementSettings, MethodSettings):
         km/s, such as ``stats.gamma(4, scale=20)``, has no free parameter and is cut at zero too.
     fixed : mapping, optional
         Parameters to hold, by name. Speeds are in km/s.
-    rounding, floor, ceiling, noise, error_scale
-        As in `Likelihood`.
+    rounding, floor, ceiling, noise, error_scale, broadening_scale
+        As in `Likelihood`. A free scale is held at the smooth population's estimate.
 
     See Also
     --------
@@ -113,18 +114,23 @@ class Parametric(MeasurementSettings, MethodSettings):
         return vars(self) | {"family": "+".join(part.name for part in as_families(self.family))}
 
 
-def prepared(settings: Parametric, sample: Sample, options: Options) -> tuple[FitSetup, Formula]:
+def prepared(
+    settings: Parametric, sample: Sample, options: Options
+) -> tuple[FitSetup, Formula, list[str]]:
+    """Return the catalog and the formula ready to be fitted, and any warnings of free scales."""
+    inspection = inspect(sample, settings, options.selection)
+    inspection, warnings = with_scales_fixed(sample, inspection, options)
     families = as_families(settings.family)
     may_be_sharp = families[0].is_rough or not families[0].arguments
     fineness = _FINER if may_be_sharp and sample.effective_size > _MANY_STARS else 1
-    setup = FitSetup.of(sample, settings, options, formula_fineness=fineness)
-    return setup, Formula(families, dict(settings.fixed or ()), setup.cells.scales.typical)
+    setup = FitSetup.inspected(sample, inspection, options, formula_fineness=fineness)
+    formula = Formula(families, dict(settings.fixed or ()), setup.cells.scales.typical)
+    return setup, formula, warnings
 
 
 def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimate:
-    # 1. The best fit, from starts that ignore outliers, and its intervals.
-    settings, scale_warnings = with_scale_fixed(sample, settings, options)
-    setup, formula = prepared(settings, sample, options)
+    # 1. Find the best fit, from starts that ignore outliers, and its intervals.
+    setup, formula, scale_warnings = prepared(settings, sample, options)
     edges, scales = setup.cells.edges, setup.cells.scales
     family = formula.families[0]
     search = Search(setup.log_likelihood(), edges)
@@ -132,7 +138,7 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
     fit = search.best_fit(formula, pilot)
     parameters, outermost = profile_intervals(search, formula, fit, options.confidence_level)
 
-    # 2. The curve on a grid that shows its tail, with bands and the check of fit.
+    # 2. Put the curve on a grid that shows its tail, with bands and the check of fit.
     def survival(speeds: Any, values: Mapping[str, float] = fit.values) -> Any:
         if math.isinf(family.n_simulated):
             return formula.survival(values, speeds)[0]
@@ -141,7 +147,7 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
 
     tail = float(np.interp(-_SHOWN_TAIL, -survival(edges), edges))
     v_max = min(max(tail, scales.end), _LONGEST_GRID * scales.end)
-    laplace = _laplace(fit)
+    laplace = _laplace(fit, edges)
     estimate = estimate_of(setup, laplace, laplace, default_end=v_max, survival=survival)
     if not estimate.raw_pdf.sum() * estimate.grid.step > _LEAST_MASS:
         template = "{family} has no stars at the speeds of this sample; check that it is in km/s"
@@ -180,16 +186,16 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
     )
 
 
-def _laplace(fit: Fit) -> ModelAverage:
-    """The fit, with F such that log mass has the covariance F F^T, in Laplace's approximation."""
+def _laplace(fit: Fit, edges: Floats) -> LaplaceMixture:
+    """Return Laplace's approximation, in which log mass has the covariance F F^T."""
     masses = fit.point.masses + 1e-30
     factors = fit.point.jacobian @ covariance_factor(fit) / masses[:, None]
-    factors = np.column_stack([factors, np.zeros(len(masses))])  # In case nothing is free.
+    factors = np.column_stack([factors, np.zeros(len(masses))])  # F may have no other column.
     sizes = np.sqrt((factors**2).sum(axis=1, keepdims=True))
     factors *= _LARGEST_LOG_CHANGE / np.maximum(sizes, _LARGEST_LOG_CHANGE)
     factors -= masses @ factors  # The total mass does not change.
-    one = np.ones(1)
-    return ModelAverage(one, one, masses[None], factors[None].astype(np.float32), fit.converged)
+    singles = factors[None].astype(np.float32)
+    return LaplaceMixture(edges, np.ones(1), masses[None], singles, converged=fit.converged)
 
 
 def _bounds_holding(

@@ -21,7 +21,6 @@ from .._forward.model import ForwardModel, Response
 from .._native import linalg
 from .._sample.sample import Sample
 from .._util.types import Floats
-from .equation import CatalogLikelihood
 from .fit_setup import FitSetup
 from .groups import Group
 
@@ -31,50 +30,62 @@ _BEYOND = np.array([0.4, 0.8, 1.3, 2.0])
 
 
 class Scores(NamedTuple):
-    """Of each group (the first axis), for each tilt."""
+    """The scores s of each group (the first axis), for each tilt."""
 
-    sums: Floats  # Of w s.
+    sums: Floats  # The sum of w s.
     information: Floats  # The expected sum of w s s^T: how far a tilt of the truth moves `sums`.
-    variance: Floats  # Of `sums`.
-    ranks: Floats  # From 0 to 1: the share of the stars in the groups before its middle.
+    variance: Floats  # The covariance matrix of `sums`.
+    ranks: Floats  # The share of all stars that come before the middle of the group.
 
 
 def polynomial_tilts(masses: Floats, degree: int) -> Floats:
-    """Legendre's, from the first on, in the rank of v. They are orthogonal, and bounded by one."""
+    """Return Legendre's polynomials in the rank of v, which are orthogonal and bounded by one."""
     ranks = (np.cumsum(masses) - masses / 2) / masses.sum()
     return np.polynomial.legendre.legvander(2 * ranks - 1, degree)[:, 1:]
 
 
 def scores_of(setup: FitSetup, groups: Sequence[Group], masses: Floats, tilts: Floats) -> Scores:
-    """The groups are in the order of whatever their measurement may change with."""
+    """Score groups that stand in the order of whatever their measurement may change with."""
     sizes = np.array([group.response.classes.weights.sum() for group in groups])
     ranks = (np.cumsum(sizes) - sizes / 2) / sizes.sum()
-    tilted = np.column_stack([masses, masses[:, None] * tilts]).copy()
-    sums, information, variance = [], [], []
+    tilted = _tilted(masses, tilts)
+    information, variance = [], []
     for group in groups:
         bounds = _bounds(setup, group, masses)
         products = _expected_products(group.model, group.response, bounds, tilted)
-        sums.append(_summed_scores(group.log_likelihood, tilted))
         information.append(setup.weight_scale * products)
-        variance.append(information[-1] * _heaviness(setup.sample, group))
-    return Scores(np.array(sums), np.array(information), np.array(variance), ranks)
+        variance.append(information[-1] * _relative_weight(setup.sample, group))
+    sums = summed_scores(groups, masses, tilts)
+    return Scores(sums, np.array(information), np.array(variance), ranks)
 
 
-def _summed_scores(likelihood: CatalogLikelihood, tilted: Floats) -> Floats:
-    """The rows of the selection have negative weights, so they take E[phi | selected] away."""
-    sums = linalg.multiply(likelihood.response, tilted)
-    means = sums[:, 1:] / sums[:, :1]
-    overall = tilted[:, 1:].sum(axis=0) / tilted[:, 0].sum()  # For a catalog with no selection.
-    return likelihood.weights @ (means - overall)
+def summed_scores(groups: Sequence[Group], masses: Floats, tilts: Floats) -> Floats:
+    """Return the sum of w s over each group (row), for each tilt (column).
+
+    The rows of the selection have negative weights, so they take E[phi | selected] away.
+    """
+    tilted = _tilted(masses, tilts)
+    overall = masses @ tilts / masses.sum()  # This is that term for a catalog with no selection.
+    scores = []
+    for group in groups:
+        sums = linalg.multiply(group.log_likelihood.response, tilted)
+        scores.append(group.log_likelihood.weights @ (sums[:, 1:] / sums[:, :1] - overall))
+    return np.array(scores)
+
+
+def _tilted(masses: Floats, tilts: Floats) -> Floats:
+    """Return f, and then f phi for each tilt, as columns."""
+    return np.column_stack([masses, masses[:, None] * tilts]).copy()
 
 
 def _bounds(setup: FitSetup, group: Group, masses: Floats) -> Floats:
-    """Narrow bins of measured speed. What lies behind the catalog's limits is one bin."""
+    """Return narrow bins of measured speed. What lies behind the catalog's limits is one bin."""
     model, inspection = group.model, setup.inspection
     below = np.cumsum(np.append(0, model.projection @ masses))
     speeds = np.interp(_RANKS * below[-1], below, model.edges)
-    speeds = np.hypot(speeds, model.measurement.broadening.width)
+    speeds = np.hypot(speeds, model.measurement.typical_broadening.width)
     error = max((error for _, error in model.measurement.typical_errors), default=0)
+    error *= model.measurement.error_scale
     speeds = np.concatenate([speeds[0] - error * _BEYOND, speeds, speeds[-1] + error * _BEYOND])
     speeds = speeds.clip(
         inspection.censoring.detection_limit, inspection.censoring.saturation_limit
@@ -85,7 +96,7 @@ def _bounds(setup: FitSetup, group: Group, masses: Floats) -> Floats:
 def _expected_products(
     model: ForwardModel, response: Response, bounds: Floats, tilted: Floats
 ) -> Floats:
-    """The sum of each star's Var[E[phi | its bin]], less the part that its limit hides, if any."""
+    """Sum each star's Var[E[phi | its bin]], less the part that its limit hides, if any."""
     below, weights = model.stars_below(bounds, response)
     projected = linalg.multiply(model.projection, tilted)
     cumulative = linalg.multiply(below.reshape(-1, below.shape[-1]).copy(), projected)
@@ -101,10 +112,12 @@ def _expected_products(
     return (directions * np.maximum(variances, 0)) @ directions.T
 
 
-def _heaviness(sample: Sample, group: Group) -> float:
-    """The group's sum of w^2 over its sum of w, relative to that of all stars.
+def _relative_weight(sample: Sample, group: Group) -> float:
+    """Return the group's sum of w^2 over its sum of w, relative to that of all stars.
 
     The scale of the weights already allows for the latter, and for weights that follow the speed.
     """
+    if not sample.columns.is_weighted:
+        return 1.0
     weights = np.concatenate([stars.weights_or_ones() for stars in group.part.chunks])
     return float((weights**2).sum() / weights.sum()) * sample.effective_size / sample.total_weight

@@ -9,10 +9,13 @@ the first's. Any tilt that both share is a nuisance, and is projected out:
 for the scores U and the information H of the differences d and the nuisances n. A change that only
 one sample can see is then all nuisance, so the test looks only where both can. With a covariate,
 each narrow bin of it has nuisances of its own, so stars are compared only with their like.
+
+A free scale on a sample's errors or widths stands at its estimate. The change in u for one standard
+deviation of that scale is added to the variance of u.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -23,29 +26,30 @@ from .._fitting.options import Options
 from .._fitting.parameter import Parameter
 from .._measurement.inspection import Inspection
 from .._native import linalg
-from .._sample.columns import joined_chunks
 from .._sample.sample import Sample
-from .._util.errors import InputValueError
 from .._util.parallel import checkpoint
 from .._util.types import Floats
 from .averaging import fit_spline
 from .cells import Cells, choose_cells
 from .equation import CatalogLikelihood
 from .fit_setup import FitSetup
-from .groups import Part, parts_by_scale
-from .scores import Scores, polynomial_tilts, scores_of
-from .trends.covariate import Warp, bin_count, parts_along, rough_log_speeds, smooth_curve
+from .groups import parts_by_scale
+from .matching import OffsetEffect, bin_of, in_shared_bins
+from .scores import Scores, polynomial_tilts, scores_of, summed_scores
+from .trends.covariate import rough_log_speeds, smooth_curve
 
-_NUISANCE_DEGREE = 10  # Of the tilts that both samples share: as fine as the spline resolves.
-_TESTED = 4  # The scale, and polynomials up to the cubic. A bin's own nuisances are these too.
-_STEEPEST = 20.0  # Bounds the scale's tilt in a far tail, where one star would rule the sum.
+_NUISANCE_DEGREE = 10  # The tilts that both samples share are as fine as the spline resolves.
+# The tested tilts are the scale and the polynomials up to the cubic. So are a bin's own nuisances.
+_TESTED = 4
+_STEEPEST = 20.0  # This bounds the scale's tilt in a far tail, where one star would rule the sum.
 # A shape that keeps less of its variance once the scale is fitted is all but a change of scale.
 _DISTINCT = 0.05
-# The scale's share of the false alarms. Most samples that differ do so in their mean speed.
+# The scale takes this share of the false alarms, since most samples differ in their mean speed.
 _SCALE_SHARE = 0.6
-_MOST_STEPS, _LONGEST_STEP = 12, 0.5  # In log speed.
-_SETTLED = 0.3  # Standard errors. The last step is still taken, which leaves far less.
-_FEWEST_PAIRS = 5  # Of stars with like covariates, one from each sample.
+_MOST_STEPS = 12
+_LONGEST_STEP = 0.5  # No step changes the log of the ratio by more.
+# The search ends with a step of under this many standard errors, which leaves a far smaller error.
+_SETTLED = 0.3
 
 
 class Side(NamedTuple):
@@ -54,13 +58,18 @@ class Side(NamedTuple):
     sample: Sample
     inspection: Inspection
     options: Options
+    # This is the posterior standard deviation of the log of each free scale, by its name.
+    scale_spreads: Mapping[str, float]
 
 
 class Difference(NamedTuple):
+    """What `Comparison` reports of two samples."""
+
     pvalue: float
     speed_ratio: Parameter
-    shape_pvalue: float  # Of one shape for both, once the second is scaled by the ratio.
-    n_stars: tuple[int, int]  # That were compared.
+    shape_pvalue: float  # This tests one shape for both, once the second is scaled by the ratio.
+    n_stars: tuple[int, int]  # These stars were compared.
+    offset: OffsetEffect | None  # It is None without a covariate.
 
 
 class _Contrast(NamedTuple):
@@ -81,9 +90,10 @@ class _Contrast(NamedTuple):
 
 
 def compare(sides: Sequence[Side], level: float) -> Difference:
+    """Test whether two samples share one population, and estimate the ratio of their speeds."""
     pair = _Pair(sides)
 
-    # 1. The test, under one population for both.
+    # 1. Make the test, under one population for both.
     same = pair.contrast(0.0, pair.first_curve)
     if pair.has_covariate:  # The first curve is of reported values, which limits and cuts bend.
         same = pair.contrast(0.0, pair.contrast(0.0, same.curve).curve)
@@ -92,8 +102,8 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
     least = min(scale_pvalue / _SCALE_SHARE, _shape_pvalue(same) / (1 - _SCALE_SHARE))
     pvalue = least - least**2 * _SCALE_SHARE * (1 - _SCALE_SHARE)
 
-    # 2. The ratio at which the scale's score is zero, by Fisher scoring. Steps that overshoot are
-    # cut, as they do where the samples' shapes differ.
+    # 2. Find the ratio at which the scale's score is zero, by Fisher scoring. Steps that overshoot
+    # are cut, as they do where the samples' shapes differ.
     log_ratio, contrast, longest = 0.0, same, _LONGEST_STEP
     if abs(pair.rough_log_ratio) > _LONGEST_STEP:
         log_ratio = pair.rough_log_ratio
@@ -109,12 +119,16 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
     reach = NormalDist().inv_cdf((1 + level) / 2) * contrast.error
     ends = np.exp(log_ratio + np.array([0, -1, 1]) * min(reach, 50))
     return Difference(
-        min(pvalue, 1.0), Parameter(*ends.tolist()), _shape_pvalue(contrast), pair.sizes
+        pvalue=min(pvalue, 1.0),
+        speed_ratio=Parameter(*ends.tolist()),
+        shape_pvalue=_shape_pvalue(contrast),
+        n_stars=pair.sizes,
+        offset=pair.offset_effect(contrast.curve),
     )
 
 
 def _shape_pvalue(contrast: _Contrast) -> float:
-    """A chi-squared test of what the shapes' scores hold beyond the scale's."""
+    """Test by chi-squared what the shapes' scores hold beyond the scale's."""
     variance = contrast.variance
     following = variance[1:, 0] / variance[0, 0]
     rest = contrast.score[1:] - following * contrast.score[0]
@@ -136,14 +150,17 @@ class _Pair:
     def __init__(self, sides: Sequence[Side]) -> None:
         self._sides = sides
         self.has_covariate = "covariate" in sides[0].sample.columns.given
-        if self.has_covariate:
-            self._parts, self._bins = _in_shared_bins([side.sample for side in sides])
+        self._matched = (
+            in_shared_bins([side.sample for side in sides]) if self.has_covariate else None
+        )
+        if self._matched:
+            self._parts, self._bins = self._matched.parts, self._matched.bins
         else:
             self._parts, self._bins = [parts_by_scale(side.sample) for side in sides], 1
-        first, second = (sum(len(s.values) for p in own for s in p.chunks) for own in self._parts)
+        first, second = (sum(part.size for part in own) for own in self._parts)
         self.sizes = first, second
 
-        # From the reported values. With a covariate the curve must follow them from the start.
+        # The reported values give a first curve and a rough ratio.
         rough = [
             rough_log_speeds(own, side.sample) for own, side in zip(self._parts, sides, strict=True)
         ]
@@ -157,7 +174,7 @@ class _Pair:
         self.rough_log_ratio = float(second_level - first_level)
 
     def contrast(self, log_ratio: float, curve: list[Floats], shift: float = 0.0) -> _Contrast:
-        """`shift` is how far the ratio has moved since the curve was fitted."""
+        """Fit one population and score it. The ratio has moved by `shift` since the last curve."""
         checkpoint()
         if self.has_covariate:  # The curve ran between the samples, and now is the first's.
             curve = [own - shift * self.sizes[1] / sum(self.sizes) for own in curve]
@@ -172,7 +189,14 @@ class _Pair:
         places = [np.array([group.part.place for group in setup.groups]) for setup in setups]
         if self.has_covariate:
             curve = self._improved(curve, places, scores)
-        return _Contrast(*self._projected(scores, places), curve)
+        changes = [
+            _scale_changes(*each, masses, tilts) for each in zip(self._sides, setups, strict=True)
+        ]
+        return _Contrast(*self._projected(scores, changes, places), curve)
+
+    def offset_effect(self, curve: list[Floats]) -> OffsetEffect | None:
+        """Return how far the ratio would move if one sample's covariate were a little off."""
+        return self._matched.offset_effect(curve[0]) if self._matched else None
 
     def _setups(self, log_scales: list[Floats]) -> list[FitSetup]:
         scaled = [
@@ -180,36 +204,31 @@ class _Pair:
             for parts, logs in zip(self._parts, log_scales, strict=True)
         ]
         paired = list(zip(self._sides, scaled, strict=True))
-        cells = Cells.covering([choose_cells(*side, parts) for side, parts in paired])
+        cells = Cells.covering([choose_cells(*side[:3], parts) for side, parts in paired])
         return [
             FitSetup(side.sample, parts, side.inspection, cells, side.options)
             for side, parts in paired
         ]
 
     def _projected(
-        self, scores: list[Scores], places: list[Floats]
+        self, scores: list[Scores], changes: list[Floats], places: list[Floats]
     ) -> tuple[Floats, Floats, float]:
-        """The parameters are the differences, the shared tilts, and each bin's own tilts."""
+        """Return u, its variance and its slope, once the nuisances are projected out."""
         tilts = scores[0].sums.shape[1]
         size = _TESTED + tilts + (self._bins * _TESTED if self.has_covariate else 0)
         # A weak prior, of about an e-fold, fixes the nuisances that no star can see.
         prior = np.diag(np.append(np.zeros(_TESTED), np.ones(size - _TESTED)))
         sums, information, variance = np.zeros(size), prior.copy(), prior.copy()
-        for is_second, (own, own_places) in enumerate(zip(scores, places, strict=True)):
-            for group, place in enumerate(own_places):
-                # The parameters that act on this group, and the tilt that each adds to.
-                acting, acts_on = list(range(_TESTED, _TESTED + tilts)), list(range(tilts))
-                starts = [0] if is_second else []
-                if self.has_covariate:
-                    starts.append(_TESTED + tilts + _TESTED * _bin_of(place, self._bins))
-                for start in starts:
-                    acting += range(start, start + _TESTED)
-                    acts_on += range(_TESTED)
-                sums[acting] += own.sums[group, acts_on]
-                information[np.ix_(acting, acting)] += own.information[group][
-                    np.ix_(acts_on, acts_on)
-                ]
-                variance[np.ix_(acting, acting)] += own.variance[group][np.ix_(acts_on, acts_on)]
+        for is_second, own in enumerate(scores):
+            of_scales = np.zeros((len(changes[is_second]), size))
+            for group, place in enumerate(places[is_second]):
+                parameters, design = self._design(bool(is_second), place, tilts)
+                block = np.ix_(parameters, parameters)
+                sums[parameters] += own.sums[group] @ design
+                information[block] += design.T @ own.information[group] @ design
+                variance[block] += design.T @ own.variance[group] @ design
+                of_scales[:, parameters] += changes[is_second][:, group] @ design
+            variance += of_scales.T @ of_scales
 
         following = np.linalg.solve(
             information[_TESTED:, _TESTED:], information[_TESTED:, :_TESTED]
@@ -219,10 +238,25 @@ class _Pair:
         spread = projection.T @ variance @ projection + 1e-12 * np.eye(_TESTED)
         return sums @ projection, spread, max(float(slope), 1e-12)
 
+    def _design(self, is_second: bool, place: float, tilts: int) -> tuple[list[int], Floats]:
+        """Return the parameters that act on a group, and the design matrix from them to its tilts.
+
+        All parameters are, in order: the differences, the shared tilts, and each bin's own tilts.
+        """
+        parameters = list(range(_TESTED, _TESTED + tilts))
+        columns = [np.eye(tilts)]
+        starts = [0] if is_second else []
+        if self.has_covariate:
+            starts.append(_TESTED + tilts + _TESTED * bin_of(place, self._bins))
+        for start in starts:
+            parameters += range(start, start + _TESTED)
+            columns.append(np.eye(tilts, _TESTED))
+        return parameters, np.hstack(columns)
+
     def _improved(
         self, curve: list[Floats], places: list[Floats], scores: list[Scores]
     ) -> list[Floats]:
-        """One step of Fisher scoring for each part's scale, smoothed along the covariate."""
+        """Take a step of Fisher scoring for each part's scale, and smooth along the covariate."""
         logs, precisions = [], []
         for parts, own_curve, own_places, own in zip(
             self._parts, curve, places, scores, strict=True
@@ -241,37 +275,27 @@ class _Pair:
         return np.split(curve, [len(logs[0])])
 
 
+def _scale_changes(side: Side, setup: FitSetup, masses: Floats, tilts: Floats) -> Floats:
+    """Return how each group's scores change as each free scale moves by one standard deviation.
+
+    The axes are the moves, the groups and the tilts. Each scale moves both ways, so each change is
+    divided by sqrt(2), and their squares then sum to the variance.
+    """
+    changes = np.empty((2 * len(side.scale_spreads), len(setup.groups), tilts.shape[1]))
+    moves = [
+        (name, sign * spread) for name, spread in side.scale_spreads.items() for sign in (1, -1)
+    ]
+    for k, (name, move) in enumerate(moves):
+        moved = setup.with_scales(
+            {name: getattr(side.inspection.measurement, name) * math.exp(move)}
+        )
+        changes[k] = summed_scores(moved.groups, masses, tilts)
+        changes[k] -= summed_scores(setup.groups, masses, tilts)
+    return changes / math.sqrt(2)
+
+
 def _scale_tilt(masses: Floats, cells: Cells) -> Floats:
     """Scaling all speeds by 1 + epsilon is the tilt -d log(v f) / d log v."""
     middles = (cells.edges[1:] + cells.edges[:-1]) / 2
     slopes = np.gradient(np.log(masses * middles / np.diff(cells.edges)), np.log(middles))
     return -slopes.clip(-_STEEPEST, _STEEPEST)
-
-
-def _bin_of(place: float, bins: int) -> int:
-    return min(int(place * bins), bins - 1)
-
-
-def _in_shared_bins(samples: Sequence[Sample]) -> tuple[list[list[Part]], int]:
-    """Each sample's parts along the covariate, in the bins that hold stars of both."""
-    stars = [joined_chunks(sample) for sample in samples]
-    covariates = [np.asarray(own.covariate) for own in stars]
-    low, high = max(x.min() for x in covariates), min(x.max() for x in covariates)
-    stars = [own.take((x >= low) & (x <= high)) for own, x in zip(stars, covariates, strict=True)]
-    if all(len(own.values) for own in stars):
-        warp = Warp.of(np.concatenate([np.asarray(own.covariate) for own in stars]))
-        bins = bin_count(min(len(own.values) for own in stars))
-        first, second = (
-            {_bin_of(part.place, bins): part for part in parts_along(own, warp, bins)}
-            for own in stars
-        )
-        shared = [(first[k], second[k]) for k in first if k in second]
-        # Two groups of m and n stars are compared as well as m n / (m + n) pairs are.
-        sizes = [[len(joined_chunks(part.chunks).values) for part in both] for both in shared]
-        if sum(m * n / (m + n) for m, n in sizes) >= _FEWEST_PAIRS:
-            return [list(parts) for parts in zip(*shared, strict=True)], bins
-    ranges = " and ".join(f"{x.min():g} to {x.max():g}" for x in covariates)
-    raise InputValueError(
-        f"the samples hardly overlap in the covariate, which runs from {ranges}, so too few of "
-        "their stars are alike"
-    )

@@ -16,25 +16,28 @@ from .._sample.columns import Stars, joined_chunks
 from .._util.arrays import distinct_rows
 from .._util.types import Floats
 
-_REACH = 4.0  # Standard deviations of b that the cells of u cover.
-_CELLS_BELOW = 24  # Below the least u, where only noise can put a star.
+_REACH = 4.0  # The cells of u cover this many standard deviations of b.
+_CELLS_BELOW = 24  # These cells lie below the least u, where only noise can put a star.
 # Widths within 10% share a class. Their spread of 3% joins its scatter, so little is lost.
 _WIDTH_STEP = 0.1
-_SCATTER_STEP = 0.15  # Of the width.
+_SCATTER_STEP = 0.15  # Scatters share a class if they differ by under this share of the width.
 
 
 class Broadening(NamedTuple):
     width: float = 0.0  # The mean of b, in km/s.
     scatter: float = 0.0  # Its standard deviation.
 
+    def times(self, factor: float) -> "Broadening":
+        return Broadening(factor * self.width, factor * self.scatter)
+
     def edges(self, y_edges: Floats) -> Floats:
-        """Cells of u. Without scatter they are the images of the cells of y, which is exact."""
+        """Return cells of u. Without scatter they are the exact images of the cells of y."""
         if not any(self):
             return y_edges
         least = max(self.width - _REACH * self.scatter, 0)
         images = np.hypot(y_edges, least)
         below = np.empty(0)
-        if least:  # As fine just below the least u as just above it.
+        if least:  # The cells are as fine just below the least u as just above it.
             nearest = min(images[1] - least, least / _CELLS_BELOW)
             below = least - np.geomspace(least, max(nearest, 1e-9 * least), _CELLS_BELOW)
         greatest = math.hypot(y_edges[-1], self.width + _REACH * self.scatter)
@@ -71,18 +74,18 @@ class Broadening(NamedTuple):
         return excess
 
     def removed_from(self, speed: float) -> float:
-        """The y that has this u, or zero."""
+        """Return the y that is broadened to this u, or zero if there is none."""
         if not self.width:
             return speed
         return math.sqrt(max(max(speed, 0) ** 2 - self.width**2, 0))
 
     def blur(self, error: float) -> float:
-        """The y that raises u by one standard deviation. Slower stars cannot be told apart."""
+        """Return the y that raises u by one standard deviation. Slower stars look alike."""
         spread = math.hypot(error, self.scatter)
         return math.sqrt(spread * (spread + 2 * self.width)) if self.width else spread
 
     def of_each(self, stars: Stars) -> tuple[Floats, Floats]:
-        """Each star's width and scatter. This typical one stands in where a star has none."""
+        """Return each star's stated width and scatter, or this typical one's if it has none."""
         size = len(stars.values)
         if stars.broadening is None:
             return np.full(size, self.width), np.full(size, self.scatter)
@@ -93,7 +96,7 @@ class Broadening(NamedTuple):
         return widths, np.where(np.isnan(scatters), self.scatter, scatters)
 
     def classes(self, stars: Stars) -> tuple[list["Broadening"], Any]:
-        """Near each star's own, on steps that this typical one fixes; and each star's position."""
+        """Return classes of like broadening, and the position of each star's class."""
         widths, scatters = self.of_each(stars)
         knee = max(*self, 1e-30) / 2  # Widths far below the typical one hardly differ in effect.
         width_steps = np.round(np.arcsinh(widths / knee) / _WIDTH_STEP)
@@ -115,7 +118,7 @@ NO_BROADENING = Broadening()
 
 
 def typical_broadening(chunks: Iterable[Stars]) -> Broadening:
-    """The mean of the stated widths, and of their scatters."""
+    """Return the mean of the stated widths, and the mean of their scatters."""
     sums, counts = np.zeros((2, 2))
     for stars in chunks:
         for k, column in enumerate((stars.broadening, stars.broadening_errors)):
@@ -128,7 +131,7 @@ def typical_broadening(chunks: Iterable[Stars]) -> Broadening:
 def by_broadening(
     chunks: Iterable[Stars], typical: Broadening
 ) -> list[tuple[Broadening, Iterable[Stars]]]:
-    """The stars in classes of like broadening. If they all share one, they are not copied."""
+    """Sort the stars into classes of like broadening. If all share one, none is copied."""
     if not any(typical):
         return [(typical, chunks)]
     found = {

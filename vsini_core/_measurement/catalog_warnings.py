@@ -92,8 +92,11 @@ def _noise_warnings(inspection: Inspection) -> list[str]:
     templates = []
     if settings.noise == "auto" and law in _NOISE_WORDS:
         templates.append(_NOISE_WORDS[law] + "; {option.noise:=} states another law")
+    if settings.broadening_scale != 1 and not inspection.measurement.broadening.width:
+        templates.append("{option.broadening_scale:=} has no effect, since no broadening is stated")
     if not errors.quoted:
-        if settings.error_scale != 1 or settings.noise not in ("auto", "gaussian"):
+        is_stated = settings.error_scale != 1 or settings.noise not in ("auto", "gaussian")
+        if is_stated and not inspection.measurement.has_common_error:
             templates.append(
                 "{option.noise:=} and {option.error_scale:=} have no effect, since no star has an "
                 "error"
@@ -118,7 +121,7 @@ def abrupt_ends(inspection: Inspection) -> tuple[float | None, float | None]:
     start = end = None
     if low <= 0 and not inspection.censoring.upper.size:
         start = ends.abrupt_start(inspection.detections)
-    if start is not None and start <= 1.1 * inspection.measurement.broadening.width:
+    if start is not None and start <= 1.1 * inspection.measurement.typical_broadening.width:
         start = None  # Broadened values do start at full density.
     if high == math.inf and not inspection.censoring.lower.size:
         end = ends.abrupt_end(inspection.detections)

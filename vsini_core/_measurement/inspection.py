@@ -1,6 +1,7 @@
 """What a look at a catalog shows, and the model of measurement that follows from it."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +14,11 @@ from .._util.types import Floats
 from . import ends, rounding
 from .broadening import typical_broadening
 from .censoring import Censoring, tallies_by_kind
+from .heaps import find_heaps
 from .measurement import Measurement
 from .quoted_errors import QuotedErrors, choose_noise, summarize_errors
 from .rounding import Lattice
+from .scales import FREE_ERRORS, FREE_WIDTHS, FreeScale, free_common_error
 from .selection import (
     EVERY_STAR,
     Selection,
@@ -26,29 +29,33 @@ from .selection import (
 )
 from .settings import MeasurementSettings
 
-_STRAY_SHARE = (
-    0.02  # Of the measured stars. So many may lie below the level that a zero stands for.
-)
+# This share of the detections may lie below the limit that a zero stands for.
+_STRAY_SHARE = 0.02
 _ON_END = 1.01  # A pile within 1% of a selection's end lies on it.
 # A floor below the first share of the median may be raised, but not beyond the second.
 _LOW_FLOOR, _MAX_RAISED_FLOOR = 0.25, 0.7
+# A free width can be this much smaller than stated, which is 2.5 standard deviations of its prior.
+_LEAST_FREE_WIDTH = 0.6
 
 
 class Inspection(NamedTuple):
-    settings: MeasurementSettings  # What the caller stated, as is the next.
+    """What the caller stated of a catalog, and what its values show."""
+
+    settings: MeasurementSettings
     stated_selection: SelectionOption
     measurement: Measurement
-    truncation: Selection  # The measured speeds that a stated range admits, or else all.
+    free_scales: tuple[FreeScale, ...]  # In `measurement`, each stands at its latest estimate.
+    truncation: Selection  # The measured speeds that a stated range admits, or else all speeds.
     lattice: Lattice
     n_stars: int
-    values: Tally  # Of the stars that are not flagged as limits.
-    detections: Tally  # Those of them that are not taken as limits either.
-    lower_limits: Tally  # Flagged, or at the ceiling.
+    values: Tally  # These stars are not flagged as limits.
+    detections: Tally  # These stars are neither flagged nor taken as limits.
+    lower_limits: Tally  # These stars are flagged as lower limits, or lie at the ceiling.
     censoring: Censoring
     floor: ends.Pile | None
     ceiling: ends.Pile | None
-    zeros: int  # Stars that are zero without an error, and more than rounded down.
-    too_narrow: int  # Stars that are further below their broadening than noise allows.
+    zeros: int  # The stars at zero that have no error, and were not just rounded down.
+    too_narrow: int  # The stars that are further below their broadening than noise allows.
     errors: QuotedErrors
     has_plain_ends: bool  # If so, a search for abrupt ends would find none.
 
@@ -59,21 +66,26 @@ class Inspection(NamedTuple):
         return stars.where(stars.values > 0)
 
     def selection(self, edges: Floats) -> Selection:
-        """A function is tabulated on these cells of y, once they are broadened."""
+        """Return the selection. A function is tabulated on these cells of y, once broadened."""
         if callable(self.stated_selection):
-            edges = self.measurement.broadening.edges(edges)
+            edges = self.measurement.typical_broadening.edges(edges)
             return tabulated(self.stated_selection, self.detections.values, self.lattice, edges)
         return self.truncation
+
+    def with_scales(self, scales: Mapping[str, Any]) -> "Inspection":
+        """Return a copy with other values of `error_scale` or `broadening_scale`."""
+        return self._replace(measurement=self.measurement._replace(**scales))
 
 
 def inspect(
     sample: Sample, settings: MeasurementSettings, selection: SelectionOption = None
 ) -> Inspection:
+    """Infer the model of measurement from the stars, wherever the settings leave it open."""
     upper_limits, lower_limits, values = tallies_by_kind(sample)
     typical = _typical_speed(values, sample.scale)
     negligible = _negligible_speed(values, typical)
 
-    # 1. Piles at the ends.
+    # 1. Find piles at the ends.
     all_detected = not sample.n_limits and sample.low > negligible
     looks_plain = all_detected and sample.is_short and ends.ends_look_plain(sample.ordered)
     floor = _floor(settings.floor, values, negligible, search=not looks_plain)
@@ -87,13 +99,13 @@ def inspect(
         raise InputValueError("no star lies between the floor and the ceiling")
     positive = between.where(between.values > negligible)
 
-    # 2. Rounding, of the values that are neither piled nor zero.
+    # 2. Find the rounding of the values that are neither piled nor zero.
     zones = rounding.as_rounding(settings.rounding)
     if isinstance(zones, str):
-        zones = rounding.detect(positive)
+        zones = rounding.common_rounding(positive)
     lattice = Lattice.of(positive, zones)
 
-    # 3. The errors and their law.
+    # 3. Summarize the errors, and choose their law.
     errors = summarize_errors(sample, values.size, negligible, sample.scale)
     has_negatives = bool(values.values[0] < -negligible)
     noise = choose_noise(settings.noise, errors, typical, has_negatives)
@@ -114,18 +126,26 @@ def inspect(
         if limit == 0 and not errors.typical:
             limit = zero_limit
         floor_levels = floor.reach, limit
-        upper_limits = upper_limits.joined(_heap(limit, floor.stars))
+        upper_limits = upper_limits.joined(_stars_at(limit, floor.stars))
     if ceiling is not None:
         just_below = ceiling.reach * (1 - ends.PILE_WIDTH) if zones else ceiling.reach
         ceiling_levels = ceiling.reach, lattice.boundary_above(just_below)
-        lower_limits = lower_limits.joined(_heap(ceiling_levels[1], ceiling.stars))
+        lower_limits = lower_limits.joined(_stars_at(ceiling_levels[1], ceiling.stars))
     detections = between
     if n_zeros or noise.clips or not errors.typical:
         limit = rounds_to_zero if errors.typical and not n_zeros else zero_limit
-        upper_limits = upper_limits.joined(_heap(limit, between.size - positive.size))
+        upper_limits = upper_limits.joined(_stars_at(limit, between.size - positive.size))
         detections = positive
     if not detections.size:
         raise InputValueError("no star has a measured v sin i above zero")
+
+    censoring = Censoring.of(upper_limits, lower_limits, detections)
+
+    # 6. Find the speeds on which the detections crowd.
+    heaps = None
+    if settings.rounding == "auto":
+        limits = censoring.detection_limit, censoring.saturation_limit
+        heaps = find_heaps(detections, lattice, limits)
 
     measurement = Measurement(
         rounding=zones,
@@ -135,25 +155,25 @@ def inspect(
         floor=floor_levels,
         ceiling=ceiling_levels,
         noise=noise,
-        error_scale=1.0 if isinstance(settings.error_scale, str) else settings.error_scale,
+        broadening=typical_broadening(sample if "broadening" in sample.columns.given else []),
+        heaps=heaps,
     )
-    too_narrow = 0
-    if "broadening" in sample.columns.given:
-        measurement = measurement._replace(broadening=typical_broadening(sample))
-        too_narrow = _count_too_narrow(sample, measurement)
+    measurement, free_scales = _with_scales(measurement, settings, errors, typical)
+    too_narrow = _count_too_narrow(sample, measurement, FREE_WIDTHS in free_scales)
     # A cut at zero loses stars only if noise can take them below it.
     can_be_negative = errors.quoted > 0 and not (noise.clips or n_zeros)
     return Inspection(
         settings=settings,
         stated_selection=selection,
         measurement=measurement,
+        free_scales=free_scales,
         truncation=_truncation(selection, detections, lattice, floor, ceiling, can_be_negative),
         lattice=lattice,
         n_stars=sample.n_stars,
         values=values,
         detections=detections,
         lower_limits=lower_limits,
-        censoring=Censoring.of(upper_limits, lower_limits, detections),
+        censoring=censoring,
         floor=floor,
         ceiling=ceiling,
         zeros=n_zeros,
@@ -163,13 +183,34 @@ def inspect(
     )
 
 
-def _count_too_narrow(sample: Sample, measurement: Measurement) -> int:
-    """The stars below their broadening by 5 sigma. If most are by 2 sigma, the width is wrong."""
+def _with_scales(
+    measurement: Measurement, settings: MeasurementSettings, errors: QuotedErrors, typical: float
+) -> tuple[Measurement, tuple[FreeScale, ...]]:
+    """Set the stated scales, and start each free one at the median of its prior."""
+    free_scales = []
+    if settings.broadening_scale == "free" and measurement.broadening.width:
+        free_scales.append(FREE_WIDTHS)
+    if settings.error_scale == "free" and errors.quoted:
+        free_scales.append(FREE_ERRORS)
+    elif settings.error_scale == "free":
+        free_scales.append(free_common_error(typical))
+        measurement = measurement._replace(has_common_error=True, typical_errors=((0.0, 1.0),))
+    stated = {"error_scale": settings.error_scale, "broadening_scale": settings.broadening_scale}
+    scales: dict[str, Any] = {name: scale for name, scale in stated.items() if scale != "free"}
+    scales |= {scale.name: scale.median for scale in free_scales}
+    return measurement._replace(**scales), tuple(free_scales)
+
+
+def _count_too_narrow(sample: Sample, measurement: Measurement, width_is_free: bool) -> int:
+    """Count the stars 5 sigma below their broadening. Refuse it if most are 2 sigma below."""
+    if "broadening" not in sample.columns.given:
+        return 0
     far_below = impossible = identical = 0
+    least_share = _LEAST_FREE_WIDTH if width_is_free else 1 - 1e-6
     for stars in sample:
-        widths, scatters = measurement.broadening.of_each(stars)
+        widths, scatters = measurement.broadenings_of(stars)
         spreads = np.hypot(measurement.error_scale * measurement.errors_of(stars), scatters)
-        shortfalls = widths * (1 - 1e-6) - measurement.intervals(stars)[1]
+        shortfalls = least_share * widths - measurement.intervals(stars)[1]
         far_below += int(np.count_nonzero(shortfalls > 2 * spreads))
         impossible += int(np.count_nonzero(shortfalls > 5 * spreads))
         identical += int(np.count_nonzero(widths == stars.values))
@@ -181,7 +222,7 @@ def _count_too_narrow(sample: Sample, measurement: Measurement) -> int:
             "{count} of {size} values lie far below the {option.broadening}, which is typically "
             "{width:.3g} km/s, but it can only widen a line; check its size and its unit"
         )
-        width = measurement.broadening.width
+        width = measurement.typical_broadening.width
         raise InputValueError(Message(template, count=far_below, size=sample.n_stars, width=width))
     return impossible
 
@@ -209,7 +250,7 @@ def _truncation(
 
 
 def _typical_speed(values: Tally, fallback: float) -> float:
-    """The median of the values that are clearly above zero, even if most are not."""
+    """Return the median of the values that are clearly above zero, even if most are not."""
     if values.values[-1] <= 0:
         return fallback
     nearly_fastest = values.at_rank(max(min(0.99 * values.size, values.size - 4), 0))
@@ -217,20 +258,20 @@ def _typical_speed(values: Tally, fallback: float) -> float:
 
 
 def _negligible_speed(values: Tally, typical: float) -> float:
-    """Up to this, values are a pipeline's stand-in for zero. One or two such may be real."""
+    """Return the speed up to which values stand for zero. One or two such may be real."""
     negligible = ends.NEGLIGIBLE * typical
     return negligible if values.up_to(negligible) - values.up_to(0) >= 3 else 0.0
 
 
 def _count_unresolved(values: Tally, errors: QuotedErrors, negligible: float) -> int:
-    """The stars at zero that have no error, and will get none from their neighbours."""
+    """Count the stars at zero that have no error, and will get none from their neighbours."""
     if not errors.typical:
         return max(int(values.up_to(negligible)) - errors.at_zero, 0)
     at_zero = int(values.counts[np.abs(values.values) <= negligible].sum())
     return max(at_zero - errors.at_zero - errors.missing, 0)
 
 
-def _heap(speed: float, count: float) -> Tally:
+def _stars_at(speed: float, count: float) -> Tally:
     return Tally(np.array([speed]), np.array([float(count)])) if count else NO_STARS
 
 
@@ -238,7 +279,7 @@ def _floor(setting: Any, values: Tally, negligible: float, search: bool) -> ends
     if setting is None:
         return None
     if setting != "auto":
-        reach = max(setting * (1 + 1e-6), negligible)  # For values in single precision.
+        reach = max(setting * (1 + 1e-6), negligible)  # Single precision needs the margin.
         return ends.Pile(setting, reach, int(values.up_to(reach)))
     found = ends.find_floor(values) if search else None
     if found is None or found.value <= negligible:  # Zeros have rules of their own.
@@ -269,7 +310,8 @@ def _raised(floor: ends.Pile, values: Tally) -> ends.Pile:
     below = values.up_to(speeds)
     # The stars from 0 to y over those from y to 2 y: one for a flat density, and less if it rises.
     excess = below / np.maximum(values.up_to(2 * speeds) - below, 1)
-    is_too_low, can_be_cured = excess[0] >= 2, excess.min() <= 1.5
+    is_too_low = excess[0] >= 2
+    can_be_cured = excess.min() <= 1.5
     if not (is_too_low and can_be_cured):
         return floor
     first = (excess <= max(excess.min(), 0.8)).argmax()

@@ -9,15 +9,17 @@ import numpy as np
 from .._sample.columns import Stars
 from .._util.types import Floats
 from .broadening import NO_BROADENING, Broadening
+from .heaps import Heaps
 from .noise import Noise, Reports
 from .rounding import Rounding, intervals
+from .soft_bins import SoftBins
 
 
 class Measurement(NamedTuple):
     """What is assumed of a catalog's entries. Result files hold these fields by name."""
 
     rounding: Rounding = ()
-    # Pairs of a speed and the median error there, for stars that have none.
+    # Each pair is a speed and the median error there. Stars without an error take theirs from it.
     typical_errors: tuple[tuple[float, float], ...] = ()
     # An exact zero is impossible under any law of axes, and in catalogs means "unresolved".
     # Such stars become upper limits at this speed.
@@ -28,7 +30,13 @@ class Measurement(NamedTuple):
     ceiling: tuple[float, float] | None = None
     noise: Noise = Noise()
     error_scale: float = 1.0
-    broadening: Broadening = NO_BROADENING  # The typical one, for stars that state none.
+    # This is the mean of the stated broadenings, before `broadening_scale`. Stars that state none
+    # take it.
+    broadening: Broadening = NO_BROADENING
+    broadening_scale: float = 1.0
+    # With a common error, every star's error is 1 km/s times `error_scale`.
+    has_common_error: bool = False
+    heaps: Heaps | None = None
 
     @property
     def slow_error(self) -> float:
@@ -37,8 +45,26 @@ class Measurement(NamedTuple):
             return 0.0
         return self.error_scale * self.typical_errors[0][1]
 
+    @property
+    def typical_broadening(self) -> Broadening:
+        """The broadening that acts on a typical star."""
+        return self.broadening.times(self.broadening_scale)
+
+    @property
+    def soft_bins(self) -> SoftBins | None:
+        """The smoothing that hides the catalog's heaps, if it has any."""
+        if self.heaps is None:
+            return None
+        return SoftBins(self.heaps, self.rounding[0][1] if self.rounding else 0.0)
+
+    def unbroadened(self, speed: float) -> float:
+        """Return the v sin i of a typical star that is measured at this speed without noise."""
+        return self.typical_broadening.removed_from(speed)
+
     def errors_of(self, stars: Stars) -> Floats:
-        """As quoted, with that of stars of like speed for a missing one."""
+        """Return each star's error before `error_scale`. A missing one is that of like stars."""
+        if self.has_common_error:
+            return np.ones(len(stars.values))
         if stars.errors is None:
             return np.zeros(len(stars.values))
         missing = np.isnan(stars.errors)
@@ -47,12 +73,20 @@ class Measurement(NamedTuple):
         speeds, typical = np.transpose(self.typical_errors or [(0, 0)])
         return np.where(missing, np.interp(stars.values, speeds, typical), stars.errors)
 
+    def broadenings_of(self, stars: Stars) -> tuple[Floats, Floats]:
+        """Return the width that acts on each star, and its scatter."""
+        widths, scatters = self.broadening.of_each(stars)
+        return self.broadening_scale * widths, self.broadening_scale * scatters
+
     def intervals(self, stars: Stars) -> tuple[Floats, Floats, Floats]:
-        """The ends of the interval that holds each measured speed, and its noise in t."""
+        """Return the ends of the interval that holds each measured speed, and its noise in t."""
         values, errors = stars.values, self.errors_of(stars)
 
-        # 1. A rounded value stands for all that round to it.
+        # 1. A rounded value stands for all that round to it, and a crowded one for its neighbours.
         middles, units = intervals(values, self.rounding)
+        if self.heaps is not None:
+            resolved = np.maximum(units, 2 * np.minimum(self.heaps.resolution(values), values / 2))
+            units = np.where(self.heaps.are_crowded(values), resolved, units)
         low, high = middles - units / 2, middles + units / 2
 
         # 2. A flagged limit is open on one side.
@@ -62,10 +96,10 @@ class Measurement(NamedTuple):
         if stars.lower_limits is not None:
             low[lower], high[lower] = values[lower], math.inf
 
-        # 3. A zero is an upper limit if it has no error, or if noise is clipped there.
+        # 3. A zero is an upper limit if it has no quoted error, or if noise is clipped there.
         zero = (values <= self.negligible) & ~lower
         if zero.any():
-            unresolved = zero & (errors == 0)
+            unresolved = zero & ((errors == 0) | self.has_common_error)
             low[unresolved], high[unresolved] = -math.inf, self.zero_limit
             if self.noise.clips:
                 low[zero], high[zero] = -math.inf, np.maximum(high[zero], 0)
@@ -83,12 +117,16 @@ class Measurement(NamedTuple):
         return self.noise.reports(*self.intervals(stars))
 
     def count_detections(self, chunks: Iterable[Stars], bounds: Floats) -> tuple[Floats, Floats]:
-        """The sums of w and of w^2 in the bins that `bounds` part. The outer two are open."""
+        """Return the sums of w and w^2 in the bins between `bounds`, and beyond each end."""
         counts, squares = np.zeros((2, len(bounds) + 1))
         for stars in chunks:
             low, high, _ = self.intervals(stars)
             weights = np.where(np.isinf(high - low), 0, stars.weights_or_ones())
-            bins = np.searchsorted(bounds, stars.values)
-            counts += np.bincount(bins, weights, len(counts))
-            squares += np.bincount(bins, weights * weights, len(counts))
+            if soft_bins := self.soft_bins:
+                counts += soft_bins.count(bounds, stars.values, weights)
+                squares += soft_bins.count(bounds, stars.values, weights * weights)
+            else:
+                bins = np.searchsorted(bounds, stars.values)
+                counts += np.bincount(bins, weights, len(counts))
+                squares += np.bincount(bins, weights * weights, len(counts))
         return counts, squares

@@ -3,6 +3,8 @@
 A pool holds the reports of one kind whose errors differ by under 25%, and whose values differ by
 less than a cell or an error. Two reports with the pool's mean and variance stand for it. A small
 sample is so much noisier than that approximation that its pools can be twice as wide each way.
+
+The detections of a catalog with heaps are counted in soft bins instead, for each class of error.
 """
 
 from collections.abc import Iterable, Sequence
@@ -15,15 +17,19 @@ from .._sample.columns import Stars
 from .._util.types import Floats
 from .broadening import Broadening, by_broadening
 from .measurement import Measurement
-from .noise import Reports
+from .noise import Noise, Reports
 from .selection import EVERY_STAR, Selection
+from .soft_bins import SoftBins
 
 
 class NoiseClasses(NamedTuple):
-    """All stars, whatever their values, by what the selection function and a prediction need."""
+    """All stars in classes of like noise and broadening, whatever their values.
+
+    The selection function and a predicted histogram need no more than this.
+    """
 
     weights: Floats
-    sigmas: Floats  # In t.
+    sigmas: Floats  # The standard deviation of each class's noise, in t.
     broadenings: tuple[Broadening, ...]
 
     @classmethod
@@ -36,18 +42,37 @@ class PooledStars(NamedTuple):
     """Stars that share a broadening."""
 
     broadening: Broadening
-    # For each cell, the detections that are so sharp that they say only which cell they are in.
-    sharp_counts: Floats
-    reports: Reports  # For the other stars.
-    weights: Floats  # Of those.
+    # A detection that is much sharper than its cell says only which cell it is in.
+    sharp_counts: Floats  # (cells,)
+    reports: Reports  # These stand for the other stars, with these `weights`.
+    weights: Floats
     classes: NoiseClasses
-    # The sum of w log(dt / dy) over the detections. It takes their densities from t to km/s.
+    # The sum of w log(dt / dy) over the detections takes their densities from t to km/s.
     log_jacobian: float
+    soft_counts: Floats | None = None  # (classes, bins): the detections of a catalog with heaps.
 
     def with_errors_times(self, factor: float) -> "PooledStars":
         return self._replace(
             reports=self.reports._replace(sigmas=factor * self.reports.sigmas),
             classes=self.classes._replace(sigmas=factor * self.classes.sigmas),
+        )
+
+    def with_widths_times(self, factor: float, noise: Noise, y_edges: Floats) -> "PooledStars":
+        """Return the same stars under a broadening that is `factor` times as large.
+
+        The cells of u move with the width. So each sharp count becomes a report of the interval
+        that its cell covered.
+        """
+        broadening = self.broadening.times(factor)
+        t_edges = noise.transform(self.broadening.edges(y_edges))
+        (filled,) = self.sharp_counts.nonzero()
+        cells = t_edges[filled], t_edges[filled + 1], np.zeros(len(filled))
+        return self._replace(
+            broadening=broadening,
+            sharp_counts=np.empty(0),
+            reports=Reports(*np.concatenate([cells, self.reports], axis=1)),
+            weights=np.concatenate([self.sharp_counts[filled], self.weights]),
+            classes=self.classes._replace(broadenings=(broadening,) * len(self.classes.weights)),
         )
 
 
@@ -58,9 +83,11 @@ def pool_stars(
     edges: Floats,
     coarseness: float,
 ) -> list[PooledStars]:
-    """`edges` are those of the cells of y. The list is empty if there is no star."""
-    classes = by_broadening(chunks, measurement.broadening)
-    pools = [_pooled(own, measurement, selection, each, edges, coarseness) for each, own in classes]
+    """Pool the stars of each class of broadening, on the cells of y between `edges`."""
+    pools = []
+    for stated, own in by_broadening(chunks, measurement.broadening):
+        broadening = stated.times(measurement.broadening_scale)
+        pools.append(_pooled(own, measurement, selection, broadening, edges, coarseness))
     return [pooled for pooled in pools if len(pooled.classes.weights)]
 
 
@@ -86,13 +113,36 @@ def _pooled(
             log_jacobian += float((detected.weights_or_ones() * np.log(slopes)).sum())
         pools.add(*noise.reports(low, high, sigmas), stars.weights_or_ones())
     sharp_counts, sums = pools.totals()
-    weights, sigmas = pools.error_classes()
-    classes = NoiseClasses(weights, sigmas, (broadening,) * len(weights))
-    return PooledStars(broadening, sharp_counts, *_representatives(sums), classes, log_jacobian)
+    class_weights, sigmas = pools.error_classes()
+    classes = NoiseClasses(class_weights, sigmas, (broadening,) * len(sigmas))
+    reports, weights = _representatives(sums)
+    if measurement.soft_bins is None or not len(sigmas):
+        return PooledStars(broadening, sharp_counts, reports, weights, classes, log_jacobian)
+
+    counts = _soft_counts(chunks, measurement, measurement.soft_bins, sigmas)
+    limits, weights = reports.take(reports.is_limit), weights[reports.is_limit]
+    return PooledStars(broadening, np.empty(0), limits, weights, classes, 0.0, counts)
+
+
+def _soft_counts(
+    chunks: Iterable[Stars], measurement: Measurement, soft_bins: SoftBins, class_sigmas: Floats
+) -> Floats:
+    """Count the detections in each soft bin (column), by their nearest class of noise (row)."""
+    bounds = soft_bins.bounds()
+    between_classes = np.sqrt(class_sigmas[1:] * class_sigmas[:-1])
+    counts = np.zeros((len(class_sigmas), len(bounds) - 1))
+    for stars in chunks:
+        low, high, sigmas = measurement.intervals(stars)
+        is_detected = np.isfinite(high - low)
+        nearest, weights = np.searchsorted(between_classes, sigmas), stars.weights_or_ones()
+        for k in range(len(counts)):
+            rows = is_detected & (nearest == k)
+            counts[k] += soft_bins.count(bounds, stars.values[rows], weights[rows])[1:-1]
+    return counts
 
 
 def _representatives(sums: Floats) -> tuple[Reports, Floats]:
-    """Two reports for each pool, one standard deviation to either side of its mean."""
+    """Return two reports for each pool, one standard deviation to either side of its mean."""
     if not len(sums):
         return Reports(*np.empty((3, 0))), np.empty(0)
     total = sums[:, 0]
@@ -100,7 +150,6 @@ def _representatives(sums: Floats) -> tuple[Reports, Floats]:
     spread = np.sqrt(np.maximum(square - mean**2, 0))
     is_split = spread > 1e-6 * np.abs(mean)  # A pool of equal values needs only one report.
 
-    # The pool of each report, and its place.
     pool = np.concatenate([np.arange(len(sums)), np.flatnonzero(is_split)])
     values = mean[pool] + np.concatenate([np.where(is_split, -spread, 0), spread[is_split]])
     # In rising order, neighbouring rows have their zeros in the same cells, which products skip.

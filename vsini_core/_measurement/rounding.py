@@ -14,14 +14,15 @@ from .._util.types import Floats
 # Pairs of (from this speed on, this unit) in km/s, rising. Empty where nothing is rounded.
 Rounding: TypeAlias = tuple[tuple[float, float], ...]
 
-_FINEST = 2e-5  # Of the largest value. Finer rounding changes nothing.
-_ON_LATTICE = 0.005  # Of a unit. It allows for single precision, and for few printed digits.
+_FINEST = 2e-5  # A unit below this share of the largest value changes nothing.
+# A value may miss the lattice by this share of a unit, for single precision or few printed digits.
+_ON_LATTICE = 0.005
 
 # Observers favour round numbers. Such heaping counts as coarser rounding only if it is certain,
 # large and widespread, since all stars from there on then lose their finer digits.
 _HEAP_EVIDENCE = 10.0  # The log likelihood ratio: p = 1e-5, as many units and starts are tried.
-_HEAP_HEIGHT = 2.0  # Times the neighbouring values.
-_HEAP_SHARE = 0.15  # Of the stars from the first heap on.
+_HEAP_HEIGHT = 2.0  # A heap holds this many times the stars of each neighbouring value.
+_HEAP_SHARE = 0.15  # The heaps hold this share of the stars from the first heap on.
 _FEWEST_HEAPS = 3
 
 
@@ -53,7 +54,7 @@ def describe(rounding: Rounding) -> str:
 
 
 def _units(speeds: Floats, rounding: Rounding, side: Any) -> Floats:
-    """The unit just to the "left" or the "right" of each speed. The first zone has no lower end."""
+    """Return the unit to the "left" or "right" of each speed. The first zone is open below."""
     starts = [start if start > 0 else -math.inf for start, _ in rounding]
     units = np.array([0.0, *(unit for _, unit in rounding)])
     return units[np.searchsorted(starts, speeds, side=side)]
@@ -78,7 +79,7 @@ class Lattice(NamedTuple):
 
     @classmethod
     def of(cls, stars: Tally, rounding: Rounding) -> "Lattice":
-        """The offset is half a unit if the values are the middles of bins that start at zero."""
+        """Find the offset: half a unit if the values are the middles of bins that start at zero."""
         if len(rounding) == 1 and len(stars.values):
             half = rounding[0][1] / 2
             if _on_lattice(stars.values + half, 2 * half).all():
@@ -99,9 +100,26 @@ class Lattice(NamedTuple):
     def boundary_above(self, speed: float) -> float:
         return float(self.boundaries_above(np.array([speed]))[0])
 
+    def enclosing(self, low: float, high: float) -> tuple[float, float]:
+        """Return the measured speeds between which the values from `low` to `high` lie."""
+        margin = 1e-9 * (high - low)
+        unit = self.rounding[0][1] if self.rounding else 0
+        ends = self.boundaries_above(np.array([low - margin - unit / 4, high + margin]))
+        return float(ends[0]), float(ends[1])
+
+
+def common_rounding(stars: Tally) -> Rounding:
+    """Find the one unit of which all positive values are multiples, if there is one."""
+    values = stars.values[stars.values > 0]
+    unit = _common_unit(values) if len(values) > 1 else 0.0
+    return ((0.0, unit),) if unit else ()
+
 
 def detect(stars: Tally) -> Rounding:
-    """Find the lattice that all values share, then coarser ones on which they heap."""
+    """Find the common unit, and then zones in which the values favour a coarser one.
+
+    A KDE and the bars of a figure need these zones. The likelihood uses `heaps.py` instead.
+    """
     stars = stars.where(stars.values > 0)
     if len(stars.values) < 2:
         return ()
@@ -131,7 +149,7 @@ def _on_lattice(values: Floats, unit: float) -> Any:
 
 
 def _common_unit(distinct: Floats) -> float:
-    """It divides the smallest gap between two values, or is a power of ten below that."""
+    """Return the common unit, or zero. It divides the smallest gap, or is a power of ten."""
     gap, finest = float(np.diff(distinct).min()), _FINEST * distinct[-1]
     if gap < finest:
         return 0.0

@@ -20,6 +20,7 @@ class MeasurementSettings:
     ceiling: str | float | None = "auto"
     noise: str = "auto"
     error_scale: float | str = 1.0
+    broadening_scale: float | str = 1.0
 
     def __post_init__(self) -> None:
         floor, ceiling = _as_level(self.floor, "floor"), _as_level(self.ceiling, "ceiling")
@@ -32,15 +33,15 @@ class MeasurementSettings:
             rounding=as_rounding(self.rounding),
             floor=floor,
             ceiling=ceiling,
-            error_scale=_as_scale(self.error_scale),
+            error_scale=_as_scale(self.error_scale, Option("error_scale")),
+            broadening_scale=_as_scale(self.broadening_scale, Option("broadening_scale")),
         )
 
 
-def _as_scale(given: Any) -> float | str:
+def _as_scale(given: Any, option: Option) -> float | str:
     if isinstance(given, str):
-        return checks.choice(given, Option("error_scale"), ("free",))
-    scale = checks.positive(given, Option("error_scale"))
-    return checks.within(scale, Option("error_scale"), 1e-6, 1e6)
+        return checks.choice(given, option, ("free",))
+    return checks.within(checks.positive(given, option), option, 1e-6, 1e6)
 
 
 def _as_level(given: Any, name: str) -> str | float | None:

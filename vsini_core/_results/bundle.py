@@ -17,7 +17,7 @@ from .trend import Trend
 from .writers import PlainTable
 
 FORMAT = "vsini-core result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FITS_KEYWORDS = {
     "format": "FORMAT",
     "format_version": "FMTVERS",

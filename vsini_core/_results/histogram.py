@@ -55,11 +55,11 @@ def observed_range(
     model = model_of(result)
     if model.selection.low > 0:
         return model.selection.low, min(
-            1.1 * math.hypot(end, model.measurement.broadening.width), model.selection.high
+            1.1 * math.hypot(end, model.measurement.typical_broadening.width), model.selection.high
         )
     if cut := result.diagnostics.get("speed_range", (0, None))[0]:
         return cut, end
-    width = model.measurement.broadening.width
+    width = model.measurement.typical_broadening.width
     end = math.hypot(end, width)
     if logarithmic:
         start = max(start, width / 2)
@@ -150,6 +150,6 @@ def in_speeds(stars: Stars, edges: Floats, ratios: Result) -> Histogram:
 def observed_quantiles(result: Result, levels: Sequence[float]) -> Floats:
     """Those of the measured v sin i that a fit predicts, with its noise and selection."""
     model = forward_model(result, fine_edges(result, _CELLS))
-    bounds = np.append(model.measurement.broadening.edges(model.edges)[::2], np.inf)
+    bounds = np.append(model.measurement.typical_broadening.edges(model.edges)[::2], np.inf)
     shares = model.histogram(bounds, masses_on(result, model.edges), model_of(result).classes).total
     return np.interp(levels, np.cumsum(shares)[:-1], bounds[:-1])

@@ -11,6 +11,7 @@ from .._fitting.parameter import Parameter
 from .._forward.axis_laws import law_from_dict, law_to_dict
 from .._forward.model import FittedModel
 from .._measurement.broadening import Broadening
+from .._measurement.heaps import Heaps
 from .._measurement.measurement import Measurement
 from .._measurement.noise import Noise
 from .._measurement.selection import Selection
@@ -139,6 +140,8 @@ def _parameter_from(value: float, low: float | None, high: float | None) -> Para
 
 def _model_record(model: FittedModel) -> dict[str, Any]:
     measurement = model.measurement._asdict() | {"noise": model.measurement.noise._asdict()}
+    if model.measurement.heaps is not None:
+        measurement["heaps"] = model.measurement.heaps._asdict()
     selection = {  # JSON has no infinity.
         name: value
         for name, value in model.selection._asdict().items()
@@ -151,7 +154,9 @@ def _model_from(record: dict[str, Any]) -> FittedModel | None:
     if (model := record.get("model")) is not None:
         measurement = dict(model["measurement"])
         measurement["noise"] = Noise(**measurement["noise"])
-        measurement["broadening"] = Broadening(*measurement.get("broadening", ()))  # Format 3.
+        measurement["broadening"] = Broadening(*measurement.get("broadening", ()))
+        if measurement.get("heaps") is not None:  # Format 4 added them.
+            measurement["heaps"] = Heaps(**measurement["heaps"])
         parts = {
             "measurement": Measurement(**measurement),
             "selection": Selection(**model["selection"]),

@@ -1,6 +1,6 @@
 """The caller's columns, checked, and read a chunk at a time."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ _LONG_CHUNK = 4 * CHUNK
 CATALOG_COLUMNS = ("errors", "upper_limits", "lower_limits", "weights")
 MEASURED_COLUMNS = (*CATALOG_COLUMNS, "broadening", "broadening_errors")
 OPTIONAL_COLUMNS = (*MEASURED_COLUMNS, "relative_to")
+COVARIATE_COLUMNS = ("covariate", "covariate_errors")
 LARGEST_SPEED = 1e30
 _SPEEDS = ("errors", "relative_to", "broadening", "broadening_errors")
 
@@ -31,6 +32,7 @@ class Stars(NamedTuple):
     covariate: Floats | None = None
     broadening: Floats | None = None
     broadening_errors: Floats | None = None
+    covariate_errors: Floats | None = None
 
     def take(self, rows: Any) -> "Stars":
         return Stars._make(None if column is None else column[rows] for column in self)
@@ -70,7 +72,7 @@ class StarColumns:
             name: as_column(
                 given, name, size=self.size, speed=name in _SPEEDS, flags=name not in _SPEEDS
             )
-            for name in (*OPTIONAL_COLUMNS, "covariate")
+            for name in (*OPTIONAL_COLUMNS, *COVARIATE_COLUMNS)
             if (given := optional.get(name)) is not None
         }
         self.given = list(self._optional)
@@ -78,6 +80,10 @@ class StarColumns:
         if "broadening_errors" in self.given and "broadening" not in self.given:
             raise InputValueError(
                 "broadening_errors is the scatter of a broadening, so it needs one"
+            )
+        if "covariate_errors" in self.given and "covariate" not in self.given:
+            raise InputValueError(
+                "covariate_errors are the errors of a covariate, so they need one"
             )
 
     @classmethod
@@ -151,4 +157,13 @@ _CHECKS: dict[str, Callable[[Floats, str, Floats], Any]] = {
     "lower_limits": _as_flags,
     "relative_to": _as_scales,
     "covariate": _as_numbers,
+    "covariate_errors": _as_sizes,
 }
+
+
+def split_columns(
+    options: Mapping[str, Any], names: Sequence[str] = OPTIONAL_COLUMNS
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Split keywords into the columns with these names, and all other options."""
+    columns = {name: options.get(name) for name in names}
+    return columns, {name: given for name, given in options.items() if name not in names}

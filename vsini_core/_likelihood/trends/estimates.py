@@ -16,10 +16,10 @@ from ..._util.types import Floats
 from ..averaging import average_models
 from ..cells import choose_cells
 from ..check import FitCheck, check_groups
-from ..error_scale import with_scale_fixed
 from ..estimate import stars_outside
 from ..fit_setup import FitSetup
 from ..fit_warnings import diagnostics_and_warnings
+from ..free_scales import with_scales_fixed
 from ..groups import Part
 from ..splines import log_splines
 from .covariate import (
@@ -56,8 +56,8 @@ def estimate_along(
     places = np.array([part.place for part in parts])
     rough, rough_settings = smooth_curve(places, *rough_log_speeds(parts, sample))
     scaled = [part._replace(scale=math.exp(log)) for part, log in zip(parts, rough, strict=True)]
-    settings, scale_warnings = with_scale_fixed(sample, settings, options)
     inspection = inspect(sample, settings, options.selection)
+    inspection, scale_warnings = with_scales_fixed(sample, inspection, options)
     cells = choose_cells(sample, inspection, options, scaled, _SHAPE_COEFFICIENTS)
     setup = FitSetup(sample, scaled, inspection, cells, options)
     places = np.array([group.part.place for group in setup.groups])
@@ -107,15 +107,15 @@ def _fit(
     histograms = GroupHistograms.of(setup)
     common = histograms.common_likelihood()
     shapes = log_splines(setup.cells, common.pilot())
-    first = average_models(common, shapes)
-    shares = np.bincount(first.models, first.shares)
+    first = average_models(common, shapes, setup.cells.edges)
+    shares = np.bincount(first.models, first.probabilities)
     weights = histograms.counts.sum(axis=1)
     mean_log = float(np.average(logs, weights=weights))
 
     fits = []
     for position in [k for k in np.argsort(-shares)[:2] if shares[k] > _LIKELY]:
         shape = shapes[position]
-        likeliest = np.where(first.models == position, first.shares, -1).argmax()
+        likeliest = np.where(first.models == position, first.probabilities, -1).argmax()
         masses = first.modes[likeliest]
         model = TrendModel(shape, setup.cells.edges, masses, places, weights, mean_log)
         settings = {

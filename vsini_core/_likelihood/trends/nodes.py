@@ -7,21 +7,27 @@ from functools import partial
 import numpy as np
 
 from ..._fitting.method import Estimate
+from ..._fitting.mixture import LaplaceMixture
 from ..._forward.grid import Grid
 from ..._native import linalg
 from ..._util.types import Floats, Singles
-from ..averaging import ModelAverage
 from ..cells import output_grid
 from ..estimate import normalized_within, on_grid, speed_range
 from ..fit_setup import FitSetup
+from ..scale_warnings import width_warnings
 from .scoring import TrendFit
 
 _MOST_CELLS = 1024
 
 
 def at_nodes(
-    setup: FitSetup, fits: Sequence[TrendFit], shares: Floats, places: Floats, log_scales: Floats
+    setup: FitSetup,
+    fits: Sequence[TrendFit],
+    probabilities: Floats,
+    places: Floats,
+    log_scales: Floats,
 ) -> list[Estimate]:
+    """Return an estimate at each place, from the fits weighted by their posterior probabilities."""
     options, within = setup.options, speed_range(setup)
 
     modes, loose_modes, factors = [], [], []
@@ -34,31 +40,31 @@ def at_nodes(
         loose_modes.append(masses)
         factors.append(list(map(partial(_local_factor, fit), functions, jacobian)))
 
-    scales, ones = np.exp(log_scales), np.ones(len(fits))
+    scales = np.exp(log_scales)
     nodes = []
     for k, scale in enumerate(scales):
         edges = scale * setup.cells.edges
-        average = ModelAverage(
-            shares, ones, np.array(modes)[:, k], np.array([own[k] for own in factors]), True
-        )
-        posterior = average._replace(modes=np.array([own[k] for own in loose_modes]))
         if within[0] >= 0.9 * edges[-1]:  # Hardly a star is in the range here, but some are.
             edges = edges * within[0] / (0.9 * edges[-1])
-        masses = normalized_within(average, edges, *within).masses
-        nodes.append((masses, normalized_within(posterior, edges, *within), edges))
+        own_factors = np.array([own[k] for own in factors])
+        fit_here = LaplaceMixture(edges, probabilities, np.array(modes)[:, k], own_factors)
+        posterior = fit_here._replace(modes=np.array(loose_modes)[:, k])
+        masses = normalized_within(fit_here, *within).masses
+        nodes.append((masses, normalized_within(posterior, *within)))
 
     assumed = setup.assumptions()
     grids, blurs = _grids(setup, nodes, within), scales * setup.cells.scales.end_blur
-    return [
-        on_grid(masses, posterior, edges, within, blur, grid, options)._replace(
-            model=assumed.with_population(masses, edges)
-        )
-        for (masses, posterior, edges), blur, grid in zip(nodes, blurs, grids, strict=True)
-    ]
+    estimates = []
+    for (masses, posterior), blur, grid in zip(nodes, blurs, grids, strict=True):
+        estimate = on_grid(masses, posterior, within, blur, grid, options)
+        warnings = estimate.warnings + width_warnings(setup, posterior, within, unit=1.0)
+        model = assumed.with_population(masses, posterior.edges)
+        estimates.append(estimate._replace(model=model, warnings=warnings))
+    return estimates
 
 
 def _local_factor(fit: TrendFit, functions: Floats, jacobian: Floats) -> Singles:
-    """A factor of the covariance of log mass at one place, with a column for each local term."""
+    """Return a factor of the covariance of log mass at one place, with a column for each term."""
     adds_to = fit.model.terms == np.arange(jacobian.shape[1])[:, None]
     local = linalg.multiply(adds_to * functions, fit.loose_factor)
     variances, directions = linalg.eigh(linalg.multiply(local, local.T.copy()))
@@ -68,17 +74,20 @@ def _local_factor(fit: TrendFit, functions: Floats, jacobian: Floats) -> Singles
 
 def _grids(
     setup: FitSetup,
-    nodes: Sequence[tuple[Floats, ModelAverage, Floats]],
+    nodes: Sequence[tuple[Floats, LaplaceMixture]],
     within: tuple[float, float],
 ) -> list[Grid]:
-    """All have as many cells, so that results can be interpolated. They stretch with the scale,
-    unless the caller or a selection fixes their ends."""
+    """Return a grid for each node. All have as many cells, so that results can be interpolated.
+
+    The grids stretch with the scale, unless the caller or a selection fixes their ends.
+    """
     options = setup.options
-    ends = [edges[-1] for _, _, edges in nodes]
+    ends = [posterior.edges[-1] for _, posterior in nodes]
     if options.step or options.v_max or within != (0, math.inf):
         ends = [options.v_max or min(max(ends), within[1])] * len(nodes)
     grids = []
-    for (masses, _, edges), end in zip(nodes, ends, strict=True):
+    for (masses, posterior), end in zip(nodes, ends, strict=True):
+        edges = posterior.edges
         resolution = setup.cells.scales.resolution * edges[-1] / setup.cells.edges[-1]
         grids.append(output_grid(edges, masses, within[0], end, resolution, options.step))
     finest = max(grids, key=lambda grid: grid.cells)

@@ -1,0 +1,105 @@
+"""Two samples in bins of a covariate, so that stars are compared only with their like.
+
+Noise in a covariate x scatters more stars outwards than inwards. At the same listed x, the stars of
+a cooler sample are then truly cooler. So each x is replaced by its expected true value,
+
+    m + (x - m) t^2 / (t^2 + error^2),
+
+where m is its own sample's mean and t^2 is that sample's variance less the errors' (regression
+calibration: Carroll et al. 2006, chapter 4). That is exact if the true values are normal.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._sample.columns import Stars, joined_chunks
+from .._sample.sample import Sample
+from .._util.errors import InputValueError
+from .._util.types import Floats
+from .groups import Part
+from .trends.covariate import Warp, bin_count, parts_along
+
+_FEWEST_PAIRS = 5  # A comparison needs this many pairs of like stars, one from each sample.
+# An offset of this share of the covariate's standard deviation counts as small. For the
+# temperatures of FGK dwarfs it is 50 K, by which their common scales differ.
+_SMALL_OFFSET = 0.15
+
+
+class OffsetEffect(NamedTuple):
+    """A small offset between two samples' covariates, and the share by which it moves the ratio."""
+
+    offset: float
+    shift: float
+
+
+class Matched(NamedTuple):
+    """The parts of two samples, in those bins of the covariate that hold stars of both."""
+
+    parts: list[list[Part]]
+    bins: int  # The covariate's range was split into this many bins, shared or not.
+    covariates: Floats  # The covariate of each of the first sample's parts.
+    pairs: Floats  # Each shared bin is worth this many pairs of stars.
+
+    def offset_effect(self, log_scales: Floats) -> OffsetEffect:
+        """Return the mean change of the first sample's `log_scales` over a small offset."""
+        x, weights = self.covariates, self.pairs
+        spread = np.sqrt(np.average((x - np.average(x, weights=weights)) ** 2, weights=weights))
+        offset = float(f"{_SMALL_OFFSET * spread:.1g}")
+        above, below = (np.interp(x + sign * offset, x, log_scales) for sign in (1, -1))
+        change = np.average(above - below, weights=weights) / 2
+        return OffsetEffect(offset, float(np.expm1(abs(change))))
+
+
+def bin_of(place: float, bins: int) -> int:
+    return min(int(place * bins), bins - 1)
+
+
+def in_shared_bins(samples: Sequence[Sample]) -> Matched:
+    """Split both samples along the covariate, where their ranges overlap."""
+    stars = [_calibrated(joined_chunks(sample)) for sample in samples]
+    covariates = [np.asarray(own.covariate) for own in stars]
+    low, high = max(x.min() for x in covariates), min(x.max() for x in covariates)
+    stars = [own.take((x >= low) & (x <= high)) for own, x in zip(stars, covariates, strict=True)]
+    if all(len(own.values) for own in stars):
+        warp = Warp.of(np.concatenate([np.asarray(own.covariate) for own in stars]))
+        bins = bin_count(min(len(own.values) for own in stars))
+        first, second = (
+            {bin_of(part.place, bins): part for part in parts_along(own, warp, bins)}
+            for own in stars
+        )
+        shared = [(first[k], second[k]) for k in first if k in second]
+        # Two groups of m and n stars are compared as well as m n / (m + n) pairs are.
+        pairs = np.array([one.size * other.size / (one.size + other.size) for one, other in shared])
+        if pairs.sum() >= _FEWEST_PAIRS:
+            parts = [list(own) for own in zip(*shared, strict=True)]
+            places = np.array([part.place for part in parts[0]])
+            return Matched(parts, bins, warp.value(places), pairs)
+    ranges = " and ".join(f"{x.min():g} to {x.max():g}" for x in covariates)
+    raise InputValueError(
+        f"the samples hardly overlap in the covariate, which runs from {ranges}, so too few of "
+        "their stars are alike"
+    )
+
+
+def _calibrated(stars: Stars) -> Stars:
+    """Replace each covariate by its expected true value. A missing error is the median one."""
+    listed, errors = stars.covariate, stars.covariate_errors
+    if listed is None or errors is None or np.isnan(errors).all():
+        return stars
+    variances = np.where(np.isnan(errors), np.nanmedian(errors), errors) ** 2
+    if not variances.any():
+        return stars
+
+    # Stars with large errors say little of the mean and the variance, and so count for less.
+    weights = 1 / (listed.var() + variances) ** 2
+    mean = np.average(listed, weights=np.sqrt(weights))
+    true_variance = np.average((listed - mean) ** 2 - variances, weights=weights)
+    if true_variance <= 0:
+        raise InputValueError(
+            f"covariate_errors are typically {np.sqrt(np.median(variances)):.3g}, but the covariate "
+            f"scatters by only {listed.std():.3g}, so it cannot tell the stars apart"
+        )
+    expected = mean + (listed - mean) * true_variance / (true_variance + variances)
+    return stars._replace(covariate=expected, covariate_errors=None)
