@@ -91,7 +91,7 @@ def test_chandrasekhar_munch_moments():
 
 
 def test_cure_refuses_other_laws():
-    with pytest.raises(ValueError, match="isotropic axes and cannot take PowerLaw"):
+    with pytest.raises(ValueError, match="isotropic axes, so it cannot be used with PowerLaw"):
         vc.deconvolve(plain.rayleigh_sample(50), method="cure", inclination=vc.PowerLaw(1))
 
 

@@ -1,1 +1,1 @@
-"""The paper's road: a KDE of v sin i, its inversion and the bootstrap."""
+"""The methods that make a KDE of v sin i, invert it, and bootstrap the solution."""

@@ -23,8 +23,8 @@ class Cure(MethodSettings):
     def _check(self, options: Options) -> None:
         if options.law != ISOTROPIC:
             template = (
-                "{option.method:cure} is a closed form for isotropic axes and cannot take {law}; "
-                "every other method can"
+                "{option.method:cure} assumes isotropic axes, so it cannot be used with {law}; "
+                "any other method can"
             )
             raise InputValueError(Message(template, law=repr(options.law)))
 

@@ -1,4 +1,4 @@
-"""Ways to invert the projection A, each computed once for a size of grid.
+"""Ways to invert the projection A, each computed once for each size of grid.
 
 They are the SVD, its generalization to a penalty on differences D, and for isotropic axes the
 inverse in closed form.
@@ -35,7 +35,7 @@ class Factors(NamedTuple):
         return linalg.multiply(rows, self.left)
 
     def gains(self, regularization: float) -> Floats:
-        """Tikhonov's: s / (s^2 + lambda^2 p^2)."""
+        """Return Tikhonov's gain for each component, s / (s^2 + lambda^2 p^2)."""
         return self.singular / (self.singular**2 + (regularization * self.penalty) ** 2 + 1e-300)
 
     def solve(self, rows: Floats, gains: Floats) -> Floats:
@@ -44,9 +44,9 @@ class Factors(NamedTuple):
     def solve_iterative(
         self, rows: Floats, rule: Iterative, sums: tuple[Sum | None, ...] = ()
     ) -> tuple[Floats, Floats]:
-        """For D = I, each row's lambda, or zero where the rule fails, and its solution.
+        """Return each row's lambda by the iterative rule, and each row's solution, for D = I.
 
-        Any `sums` are first added to the rows.
+        Lambda is zero where the rule fails. Any KDEs in `sums` are first added to `rows` in place.
         """
         steps = rule.start, rule.factor, rule.tolerance, LOWEST_LAMBDA
         return tikhonov.solve_iterative(self.left, self.singular, self.basis, rows, sums, *steps)
@@ -54,7 +54,7 @@ class Factors(NamedTuple):
 
 @cached
 def factorize(cells: int, law: InclinationLaw, order: int) -> Factors:
-    """D takes differences of the given order."""
+    """Return the generalized SVD of A and D, where D takes differences of the given order."""
     projection = fredholm_matrix(cells, law)
     if order == 0:
         left, singular, basis = np.linalg.svd(projection)
@@ -64,13 +64,16 @@ def factorize(cells: int, law: InclinationLaw, order: int) -> Factors:
     orthogonal, triangular = np.linalg.qr(np.vstack([projection, differences]))
     left, singular, rotation = np.linalg.svd(orthogonal[:cells])
     penalty = np.linalg.norm(orthogonal[cells:] @ rotation.T, axis=0)
-    penalty[:order] = 0  # D does not see polynomials of a degree below its order.
+    penalty[:order] = 0  # D maps polynomials of a degree below its order to zero.
     basis = np.ascontiguousarray(np.linalg.solve(triangular, rotation.T).T)
     return Factors(left, singular, penalty, basis)
 
 
 def solve_in_singles(rows: Floats, gains: Floats) -> Floats:
-    """`Factors.solve` for isotropic axes and D = I, whose condition suits single precision."""
+    """Do the work of `Factors.solve` in single precision, for isotropic axes and D = I.
+
+    The projection is then well enough conditioned for single precision.
+    """
     left, basis = _singles(rows.shape[1])
     return tikhonov.solve_in_singles(left, gains, basis, rows)
 
@@ -82,7 +85,7 @@ def _singles(cells: int) -> tuple[Singles, Singles]:
 
 
 def invert_isotropic(projected: Floats) -> Floats:
-    """f from g by the closed form in `cure.py`. `projected` may hold a density in each row."""
+    """Return f by the closed form in `abel_cdf.py`, for one density g or for one in each row."""
     solved = linalg.multiply(np.atleast_2d(projected), _cure_masses(projected.shape[-1]))
     return solved.reshape(projected.shape)
 

@@ -25,10 +25,11 @@ from .replicates import Nonlinear, PanelSolver, Solver
 from .sample_warnings import has_odd_ends, selection_warnings, unfit_for_kde
 from .smoothing import Smoother, Smoothing, cut_below
 
-# A law is mostly pole-on if over this share of its stars have sin i below this same number. Then
-# g(0) is no longer zero, as the KDE takes it to be. Isotropic axes have a hundredth as many.
+# A law draws a warning if more than 2% of its stars have sin i below 0.02. Then g(0) is far from
+# zero, which the KDE assumes it to be. Isotropic axes have a hundredth as many such stars.
 _POLE_ON = 0.02
-_RINGING = 0.05  # Negative mass. Sampling noise alone seldom leaves this much.
+# A solution with more negative mass draws a warning. Sampling noise alone seldom leaves this much.
+_RINGING = 0.05
 
 
 class Inversion(NamedTuple):
@@ -37,19 +38,19 @@ class Inversion(NamedTuple):
     raw_pdf: Floats
     solve: Solver
     choice: Choice | None = None
-    nonlinear: Nonlinear | None = None  # None if `solve` is affine.
+    nonlinear: Nonlinear | None = None  # This is None if `solve` is affine.
     diagnostics: Mapping[str, Any] = MappingProxyType({})
 
 
-# Both take a method's settings first.
+# The first argument of both functions is a method's settings.
 Invert: TypeAlias = Callable[[Any, DensityEstimate, Options], Inversion]
 InvertAll: TypeAlias = Callable[[Any, list[DensityEstimate], Options], dict[int, Inversion]]
 
 
 def invert_kde(invert: Invert, settings: Any, sample: Sample, options: Options) -> Estimate:
-    """With `invert` bound, this is the entry point of a KDE method."""
+    """Smooth a sample and invert its KDE. Each KDE method binds its own `invert` to this."""
     smoothing = _smoother(sample, options).chosen()
-    refuse_oversized_bands(smoothing.kde, options)  # Before the SVD, so that the refusal is quick.
+    refuse_oversized_bands(smoothing.kde, options)  # A refusal should not wait for the SVD.
     return _estimate(sample, smoothing, invert(settings, smoothing.kde, options), options)
 
 
@@ -60,7 +61,11 @@ def invert_kdes(
     samples: Sequence[Sample],
     options: Options,
 ) -> list[Estimate]:
-    """The same for a batch. Most samples keep their first trial, which is solved with the rest."""
+    """Smooth several samples and invert their KDEs.
+
+    Most samples keep the first bandwidth that is tried, so those KDEs are solved in one batch.
+    A sample whose bandwidth changes, or which the batch leaves out, is solved alone.
+    """
     smoothers = [_smoother(sample, options) for sample in samples]
     trials = [smoother.first() for smoother in smoothers]
     for trial in trials:
@@ -77,7 +82,7 @@ def invert_kdes(
 
 
 def _lowest(sample: Sample, options: Options) -> float:
-    """The lower end of the selection. A cut in km/s is no cut in a ratio."""
+    """Return the lower end of the selection, or zero for ratios, which have no sharp cut."""
     admitted = admitted_range(options.selection)
     if admitted is None or sample.is_relative:
         return 0.0
@@ -128,21 +133,25 @@ def _estimate(
 
 
 def _above(inversion: Inversion, grid: Grid, lowest: float) -> Inversion:
-    """f(v) depends only on g above v, so truncation leaves the solution above the cut whole."""
+    """Return the inversion restricted to speeds above `lowest`, and scaled to unit mass.
+
+    f(v) depends only on g above v, so truncating the sample does not alter f above the cut.
+    """
     inside = np.clip(grid.edges[1:] - lowest, 0, grid.step) / grid.step
     mass = float((inversion.raw_pdf * inside).sum()) * grid.step
     factors = inside / mass if mass > 0 else inside
-    whole = inversion.nonlinear
+    unrestricted = inversion.nonlinear
 
     def nonlinear(edges: Floats) -> PanelSolver:
-        assert whole is not None
-        solve, kept = whole(edges), factors[edges[:-1].astype(np.intp), None].astype(np.float32)
+        assert unrestricted is not None
+        solve = unrestricted(edges)
+        kept = factors[edges[:-1].astype(np.intp), None].astype(np.float32)
         return lambda masses: solve(masses) * kept
 
     return inversion._replace(
         raw_pdf=inversion.raw_pdf * factors,
         solve=lambda rows: inversion.solve(rows) * factors,
-        nonlinear=None if whole is None else nonlinear,
+        nonlinear=None if unrestricted is None else nonlinear,
     )
 
 
@@ -151,8 +160,9 @@ def _warnings(sample: Sample, options: Options, inversion: Inversion, grid: Grid
     warnings: list[str] = []
     if law != ISOTROPIC and sine_quantile(law, _POLE_ON) < _POLE_ON:
         template = (
-            "{law} has so many pole-on stars that v sin i piles up at zero, which a KDE smooths "
-            "away, so speeds come out too high; {option.method:likelihood} has no such bias"
+            "{law} has so many pole-on stars that v sin i piles up at zero. A KDE smooths that "
+            "pile away, so the speeds come out too high; {option.method:likelihood} has no such "
+            "bias"
         )
         warnings.append(Message(template, law=repr(law)))
     if inversion.choice is not None and inversion.choice.warning:
@@ -166,9 +176,9 @@ def _warnings(sample: Sample, options: Options, inversion: Inversion, grid: Grid
         is_adaptive = options.kde.bandwidth in UNBIASED_BANDS
         remedy = "a wider bandwidth" if is_adaptive else Option("bandwidth", "adaptive")
         template = (
-            "the linear solution is ringing, with a negative mass of {mass:.2f}: the inversion "
-            "amplifies rounded or heaped values and gaps between few stars. Do not trust narrow "
-            "peaks; try {remedy} or {option.method:likelihood}"
+            "the linear solution is ringing (it oscillates), with a negative mass of {mass:.2f}. "
+            "The inversion amplifies the effects of rounded or repeated values, and of gaps "
+            "between stars. Do not trust narrow peaks; try {remedy} or {option.method:likelihood}"
         )
         warnings.append(Message(template, mass=negative_mass, remedy=remedy))
     return warnings

@@ -2,7 +2,8 @@
 
     g(y) = sum over stars j of w_j K(y; y_j, h(y_j)) / sum of w.
 
-K is a Gaussian, less its mirror image about zero, or corrected at a cut: see `src/kde.pyx`.
+K is a Gaussian minus its mirror image about zero, or a Gaussian that is corrected for a cut.
+`src/kde.pyx` has the details.
 """
 
 import math
@@ -18,7 +19,8 @@ from .._sample.sample import Sample
 from .._util.types import Floats
 from .widths import Widths
 
-# These trade time against exactness. docs/development.md has the bounds that the tests hold.
+# These constants trade time against accuracy. docs/development.md lists the errors that the tests
+# allow, under "Shortcuts and their bounds".
 MAX_UNBINNED_STARS = 500
 _MAX_WEIGHTED_ATOMS = 4000
 _BINS_PER_BANDWIDTH = 8
@@ -29,12 +31,13 @@ _MEANS = np.array([centre / math.erf(centre / math.sqrt(2)) for centre in _CENTR
 
 
 class Atoms(NamedTuple):
-    """What the bootstrap resamples: stars, or bins of stars."""
+    """The units that the bootstrap resamples, which are single stars or bins of stars."""
 
     positions: Floats
-    # The root of the sum of squared weights, where the weights of all stars total one.
+    # An atom's spread is the root of its sum of squared weights, where all weights sum to one.
     spreads: Floats
-    # The Poisson mean with the skewness of each one's resampled weight; None to draw exactly.
+    # A Poisson count with this mean has the skewness of the atom's resampled weight. The counts
+    # are None if the stars are to be drawn with replacement.
     counts: Floats | None
 
 
@@ -60,7 +63,7 @@ class DensityEstimate:
             "mirrored": self.mirrored,
             "cut": cut,
         }
-        # Where a star must be for its kernel to touch the grid.
+        # Only the kernels of stars within this span of speeds reach the grid.
         start = 0.0 if self.mirrored else -kde.REACH * widths.narrowest
         self._span = start, grid.v_max + kde.REACH * widths.at_speed(2 * grid.v_max)
         self._bin_width = widths.narrowest / _BINS_PER_BANDWIDTH
@@ -74,7 +77,7 @@ class DensityEstimate:
 
     @property
     def density(self) -> Floats:
-        """It is summed when first needed, unless a batch has set it."""
+        """The KDE in each cell, which is computed on first use unless a batch has set it."""
         if self._density is None:
             self._density = self.evaluate()
         return self._density
@@ -84,11 +87,14 @@ class DensityEstimate:
         self._density = summed
 
     def pending_sum(self) -> kde.Sum | None:
-        """The density as one sum, if it has not been summed yet and the sample is in one piece."""
+        """Return the sum of kernels that gives the density, for a batch to evaluate.
+
+        The result is None if the density is already known, or if the sample is read in chunks.
+        """
         return next(self._sums(1.0)) if self._density is None and self.sample.is_short else None
 
     def evaluate(self, factor: float = 1.0) -> Floats:
-        """The density with every bandwidth multiplied by a factor."""
+        """Return the density with every bandwidth multiplied by `factor`."""
         density = np.zeros(self.grid.cells)
         for part in self._sums(factor):
             part.add(density)
@@ -110,7 +116,11 @@ class DensityEstimate:
         return kde.kernels(self._centres(centres, bandwidths), bandwidths, **self._shape)
 
     def _centres(self, values: Floats, bandwidths: Floats) -> Floats:
-        """A mirrored kernel's mean is above its centre. `keep_mean` undoes a share of that."""
+        """Return the centres of the kernels of stars at `values`.
+
+        A mirrored kernel's mean lies above its centre, which biases the mean of the KDE. Each
+        centre is lowered by the fraction `keep_mean` of that excess.
+        """
         if not (self._keep_mean and self.mirrored):
             return values
         excess = np.interp(values / bandwidths, _MEANS, _MEANS - _CENTRES) * bandwidths
@@ -128,11 +138,12 @@ class DensityEstimate:
 
         Its square is (|K|^2 - |g|^2) / n, where a Gaussian has |K|^2 = 1 / (2 sqrt(pi) h step).
         """
-        sharpness = 1 / self.widths.narrowest
+        inverse_width = 1 / self.widths.narrowest
         if self.widths.varies:
             weights = np.abs(self.density) + 1e-300
-            sharpness = float(np.average(1 / self.widths.at(self.grid.velocity), weights=weights))
-        one_kernel = sharpness / (2 * math.sqrt(math.pi) * self.grid.step)
+            inverse_widths = 1 / self.widths.at(self.grid.velocity)
+            inverse_width = float(np.average(inverse_widths, weights=weights))
+        one_kernel = inverse_width / (2 * math.sqrt(math.pi) * self.grid.step)
         # |K| is not exact beside a boundary, so the difference is kept from reaching zero.
         scatter = max(one_kernel - float(np.square(self.density).sum()), 0.01 * one_kernel)
         return math.sqrt(scatter / self.sample.effective_size)
@@ -158,7 +169,7 @@ class DensityEstimate:
         return Atoms(positions, np.sqrt(squares) / total, counts)
 
     def _sum_bins(self, power: float = 1) -> Floats:
-        """The sums of `summary.add_to_bins`, for the weights raised to a power."""
+        """Return the sums of `summary.add_to_bins`, with the weights raised to `power`."""
         length = max(min(self.sample.high, self._span[1]) - self._bin_start, 0)
         sums = np.zeros((math.floor(length / self._bin_width) + 2, 4))
         for values, weights in self.sample.chunks():
@@ -167,9 +178,10 @@ class DensityEstimate:
         return sums
 
     def _merge_bins(self, sums: Floats, per_bandwidth: int) -> tuple[Any, Any, Floats, Floats]:
-        """Merge bins to follow h(y).
+        """Merge neighbouring bins until there are about `per_bandwidth` in each local bandwidth.
 
-        Returns the filled bins, the merged bin of each, and the means of both kinds.
+        Returns the indices of the bins that hold stars, the merged bin that each of them joins,
+        the mean speed in each of those bins, and the mean speed in each merged bin.
         """
         (filled,) = np.nonzero(sums[:, 3])
         weights = sums[filled, 0]
@@ -181,10 +193,10 @@ class DensityEstimate:
         return filled, merged, means, merged_means
 
     def _as_pairs(self, sums: Floats) -> tuple[Floats, Floats]:
-        """Each merged bin as two stars that have its weight, mean and variance."""
+        """Return speeds and weights of two stars per merged bin, with its mean and variance."""
         filled, merged, means, centres = self._merge_bins(sums, _BINS_PER_BANDWIDTH)
         weights, first, second, _ = sums[filled].T
-        # The variance within the bins, plus that between them.
+        # A merged bin's variance is the variance within its bins plus the variance between them.
         within = np.maximum(second / weights - (first / weights) ** 2, 0) * self._bin_width**2
         between = (means - centres[merged]) ** 2
         totals = np.bincount(merged, weights)

@@ -24,10 +24,12 @@ from .replicates import PanelSolver
 
 MAX_ITERATIONS = 10_000
 _MAX_AUTOMATIC_ITERATIONS = 200
-# The iteration stops where |A f - g| is this share of the KDE's sampling error. At the whole of it
-# f would still be too smooth, and far below it f follows the noise.
-_NOISE_SHARE = 0.5
-_STALLED = 0.99  # Or where a step leaves this much of the residual: no f >= 0 fits g much better.
+# The iteration stops once |A f - g| falls to this fraction of the KDE's sampling error. At the
+# full error f would still be too smooth, and far below it f follows the noise.
+_NOISE_FRACTION = 0.5
+# The iteration also stops once a step leaves more than this fraction of the residual, since no
+# f >= 0 will then fit g much better.
+_STALLED = 0.99
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +42,9 @@ class Lucy(MethodSettings):
     Parameters
     ----------
     iterations : int, optional
-        A fixed number, at most 10000. By default it starts from a flat density and stops one step
-        after the projected estimate is within half of the sampling noise of the KDE, or a step
-        closes less than 1% of the distance left.
+        A fixed number of steps, at most 10000. By default the iteration stops one step after
+        ``A f`` is within half of the sampling noise of the KDE, or after a step reduces that
+        distance by less than 1%. The iteration starts from a flat density.
 
     Examples
     --------
@@ -85,7 +87,7 @@ def _invert(settings: Lucy, kde: DensityEstimate, options: Options) -> Inversion
 def _iterate(
     kernels: tuple[NDArray[Any], NDArray[Any]], start: Floats, steps: int, masses: NDArray[Any]
 ) -> NDArray[Any]:
-    """Rectify each column of `masses`, in its own precision."""
+    """Return the result of Lucy's iteration for each column of `masses`, in the same dtype."""
     estimate, work = np.empty_like(masses), np.empty((3, *masses.shape), masses.dtype)
     estimate[:] = start[:, None]
     for _ in range(steps):
@@ -96,7 +98,7 @@ def _iterate(
 
 @cached
 def _kernels(cells: int, law: InclinationLaw) -> tuple[Floats, Floats]:
-    """A for cell masses, whose columns sum to one as the iteration needs, and its transpose."""
+    """Return A for cell masses, and its transpose. Lucy needs the columns of A to sum to one."""
     kernel = transition_matrix(np.arange(cells + 1.0), law)
     return kernel, np.ascontiguousarray(kernel.T)
 
@@ -105,10 +107,11 @@ def _iterate_to_noise(
     kernels: tuple[Floats, Floats], masses: Floats, noise: float
 ) -> tuple[Choice, Floats]:
     estimate, work = np.full(masses.shape, 1 / len(masses)), np.empty((3, *masses.shape))
-    enough, previous = _NOISE_SHARE * noise, np.inf
+    enough, previous = _NOISE_FRACTION * noise, np.inf
     for count in range(1, _MAX_AUTOMATIC_ITERATIONS + 1):
         lucy.iterate(*kernels, masses, estimate, work)
-        residual = np.square(masses - work[0]).sum() ** 0.5  # Before this step.
+        # work[0] holds A f as it was before this step.
+        residual = np.square(masses - work[0]).sum() ** 0.5
         if residual <= enough or (count > 2 and residual > _STALLED * previous):
             return Choice(count), estimate
         previous = residual

@@ -23,7 +23,11 @@ from .._util.types import Floats
 from .factorization import factorize
 
 _SCAN_POINTS = 400
-_BATCH = 64  # Steps of the iterative rule that are taken at once.
+_BATCH = 64  # This many steps of the iterative rule are evaluated at once.
+# GCV flattens out at both ends of the scan, where rounding error makes dips. A true minimum lies
+# below this fraction of the lower end.
+_GCV_DIP = 0.999
+_LEAST_TURN = math.radians(10)  # A smaller turn of the L-curve is a ripple, and not a corner.
 
 
 class RegularizationCurves(NamedTuple):
@@ -59,7 +63,7 @@ class RegularizationCurves(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """A value of lambda, and what is wrong with it if its criterion found no optimum."""
+    """A value of the regularization, with a warning if the rule for it found no optimum."""
 
     value: float
     warning: str | None = None
@@ -77,8 +81,8 @@ class Spectrum:
             self.prior = as_floats(prior, "prior", unit="s/km")
             if self.prior.shape != projected.shape:
                 template = (
-                    "prior has {size} values for a grid of {cells} cells; fix the grid with "
-                    "{option.step} and {option.v_max}, or give a function"
+                    "prior has {size} values, but the grid has {cells} cells; set the grid with "
+                    "{option.step} and {option.v_max}, or give the prior as a function"
                 )
                 raise InputValueError(Message(template, size=self.prior.size, cells=len(projected)))
             self.projected_prior = (fredholm_matrix(len(projected), law) * self.prior).sum(axis=1)
@@ -90,7 +94,7 @@ class Spectrum:
         return self.factors.components(self._data)[0]
 
     def solve(self, rule: Rule, noise: float | None) -> tuple[Choice, Floats]:
-        """Choose lambda, and return Tikhonov's solution for it."""
+        """Return the choice of lambda, and Tikhonov's solution for that lambda."""
         if self.order == 0 and isinstance(rule, Iterative):
             values, departures = self.factors.solve_iterative(self._data, rule)
             if values[0]:
@@ -102,7 +106,7 @@ class Spectrum:
         return self.factors.solve(self._data, gains)[0] + self.prior
 
     def scan(self) -> Floats:
-        """Values of lambda from no effect on any component to a strong one on all."""
+        """Return values of lambda that range from damping no component to damping all of them."""
         ratios = self.factors.singular[self.order :] / self.factors.penalty[self.order :]
         return np.geomspace(max(ratios.min() / 100, 1e-6), 10 * ratios.max(), _SCAN_POINTS)
 
@@ -110,14 +114,14 @@ class Spectrum:
         return self.factors.singular**2 + (values[:, None] * self.factors.penalty) ** 2
 
     def phi(self, values: Floats, factor: float) -> Floats:
-        """|f(lambda) - f(lambda / factor)|, in a form that subtracts no two nearly equal terms."""
+        """Return |f(lambda) - f(lambda / factor)|, in a form that avoids cancellation."""
         _, singular, penalty, basis = self.factors
         change = singular * penalty**2 * self.components * (values**2 * (factor**-2 - 1))[:, None]
         change /= self._denominators(values) * self._denominators(values / factor)
         return np.linalg.norm(linalg.multiply(change, basis) if self.order else change, axis=1)
 
     def norms(self, values: Floats) -> tuple[Floats, Floats, Floats]:
-        """The residual norm, the solution norm and GCV = |A f - g|^2 / trace(I - H)^2.
+        """Return the residual norm, the solution norm and GCV = |A f - g|^2 / trace(I - H)^2.
 
         H maps g to A f, so I - H has the eigenvalues `removed`.
         """
@@ -141,7 +145,8 @@ class Spectrum:
             return _corner(values, residual, solution)
         if noise is None:
             template = (
-                "{option.regularization:discrepancy} needs noise, the norm of the error in the KDE"
+                "{option.regularization:discrepancy} needs noise, which is the Euclidean norm of "
+                "the error in the KDE"
             )
             raise InputValueError(Message(template))
         if not residual[0] < noise < residual[-1]:
@@ -150,7 +155,10 @@ class Spectrum:
         return Choice(math.exp(np.interp(math.log(noise), np.log(residual), np.log(values))))
 
     def _iterate(self, rule: Iterative) -> Choice:
-        """The first lambda = start factor^j at which phi is below the tolerance."""
+        """Choose the first lambda = start factor^j at which phi is below the tolerance.
+
+        If there is none, choose the lambda with the smallest phi, and attach a warning.
+        """
         if self.order:  # For D = I, `solve` has already tried the compiled loop.
             end = 1 + math.floor(math.log(LOWEST_LAMBDA / rule.start) / math.log(rule.factor))
             for first in range(1, end, _BATCH):
@@ -161,8 +169,8 @@ class Spectrum:
         values = np.geomspace(LOWEST_LAMBDA, rule.start, _SCAN_POINTS)
         value = float(values[self.phi(values, rule.factor).argmin()])
         template = (
-            "the iterative rule never met its tolerance, so lambda = {value:.3g} is where the "
-            "solution changed least"
+            "the iterative rule never met its tolerance, so the fit uses lambda = {value:.3g}, "
+            "where the solution changed least"
         )
         return Choice(value, Message(template, value=value))
 
@@ -176,21 +184,20 @@ def at_bound(cause: str, values: Floats, index: int) -> Choice:
 def interior_minimum(values: Floats, gcv: Floats) -> Choice:
     best = int(gcv.argmin())
     better_end = 0 if gcv[0] <= gcv[-1] else -1
-    # GCV flattens out at both ends, where a dip of rounding size is no minimum.
-    if not gcv[best] < 0.999 * gcv[better_end]:
+    if not gcv[best] < _GCV_DIP * gcv[better_end]:
         return at_bound("GCV has no interior minimum", values, better_end)
     return Choice(float(values[best]))
 
 
 def _corner(values: Floats, residual: Floats, solution: Floats) -> Choice:
-    """The sharpest turn of the L-curve from steep to flat, as lambda grows."""
+    """Choose the lambda at which the L-curve turns most sharply from steep to flat."""
     # Curvature is the change of heading per unit of length, along (log residual, log solution).
     across, down = np.diff(np.log(np.maximum([residual, solution], 1e-300)))
     heading = np.arctan2(down, across)
     curvature = np.diff(heading) / np.maximum(np.hypot(across, down)[1:], 1e-12)
     best = int(curvature.argmax())
-    # A corner turns by a visible angle, not just a ripple in a flat stretch.
     turn = heading[best:].max() - heading[: best + 1].min()
-    if turn < math.radians(10) or not 0 < best < len(curvature) - 1:
+    is_interior = 0 < best < len(curvature) - 1
+    if turn < _LEAST_TURN or not is_interior:
         return at_bound("the L-curve has no corner", values, 0)
     return Choice(float(values[best + 1]))

@@ -1,4 +1,7 @@
-"""Percentiles of solutions whose KDE has the nodes' kernels added, weighted by random draws.
+"""Percentiles of the solutions of bootstrap replicates.
+
+A replicate's KDE is the sample's KDE plus the kernels at the nodes, with random weights.
+Replicates are drawn in blocks, which are called panels.
 
 The quantities that get percentiles are each cell's mass, the CDF at its middle, and the mean.
 docs/development.md lists the shortcuts taken here, with the bounds that the tests hold them to.
@@ -20,24 +23,27 @@ from .._util.types import Floats, Singles
 from .kde import DensityEstimate
 
 _PDF_POINTS_PER_BANDWIDTH, _CDF_POINTS_PER_BANDWIDTH = 4, 1.5
-_FEW, _MANY = 25, 6400  # Stars within a bandwidth. From few to many, the points thin out.
+# The points at which percentiles are taken thin out as the number of stars within a bandwidth
+# grows from _FEW to _MANY.
+_FEW, _MANY = 25, 6400
 _MERGED_CELLS_PER_BANDWIDTH = 5
-_EMPTY_BEYOND = 4  # Bandwidths past the fastest star.
-_WORTH_SAMPLING = 1.2  # Quantities for each cell. With more, it is as quick to take them all.
+_EMPTY_BEYOND = 4  # The KDE counts as zero this many bandwidths beyond the fastest star.
+# With more than this many sampled quantities per cell, taking all percentiles is just as fast.
+_WORTH_SAMPLING = 1.2
 _NODES_AT_ONCE = 192
 
-# Turns densities of v sin i (rows) into densities of v, in single precision or better.
+# A Solver turns densities of v sin i (rows) into densities of v, in single precision or better.
 Solver: TypeAlias = Callable[[Floats], Floats]
-# The same for cell masses (columns).
+# A PanelSolver turns cell masses of v sin i (columns) into cell masses of v.
 PanelSolver: TypeAlias = Callable[[Singles], Singles]
-# Makes the solver of a nonlinear method for the cells between edges, counted in the grid's steps.
+# A nonlinear method makes a PanelSolver for given cell edges, which are in units of the grid step.
 Nonlinear: TypeAlias = Callable[[Floats], PanelSolver]
 
 
 class LinearReplicates:
-    """For a solver that is affine in the KDE, each panel is one matrix product.
+    """The replicates of a solver that is affine in the KDE, so that a panel is a matrix product.
 
-    The nodes' kernels (rows) are overwritten with their solutions.
+    To save memory, each row of `kernels` is overwritten with its solution.
     """
 
     def __init__(
@@ -66,20 +72,25 @@ class LinearReplicates:
 
         if sampled is None:  # Running sums give the CDF more cheaply than the product.
             shifts = shifts_of(slice(cells), 2 * cells + 1, np.arange(0.5, cells) / cells)
-        else:  # Percentiles of some quantities, interpolated as multiples of the exact deviation.
+        else:
+            # Percentiles are taken for some quantities only. The rest are interpolated as
+            # multiples of their exact standard deviations.
             deviations = resampler.deviations(effects, node_mass)
             shifts = shifts_of(sampled, len(sampled), None)
             shifts = band_points.in_proportion(shifts, sampled, deviations)
         return shifts + bootstrap.band_quantities(raw_pdf)
 
     def greatest_rise(self, weight: float) -> Floats:
-        """The most that one kernel of this weight adds to the solution in each cell."""
+        """Return, for each cell, the most that one more kernel of this weight adds to f."""
         greatest = self._response.max(axis=0)
         return weight * (greatest - self._solve(np.zeros((1, len(greatest))))[0])
 
 
 class NonlinearReplicates:
-    """The solver is run on every replicate. Where the bandwidth has grown, cells are merged."""
+    """The replicates of a nonlinear solver, which must be run on each of them.
+
+    To save time, cells are merged where the bandwidth is wide.
+    """
 
     def __init__(
         self,
@@ -110,14 +121,15 @@ class NonlinearReplicates:
                 width = min(PANEL, options.n_resamples - panel * PANEL)
                 masses = linalg.multiply(self._node_masses, resampler.draw(key, panel, width))
                 masses += self._observed
-                tails.add_masses(self._shares(masses), middles)
+                tails.add_masses(self._normalized_solutions(masses), middles)
 
         bounds = percentiles(add_panels, 2 * count + 1, options)
         if count == self._grid.cells:
             return bounds
         # Each bound's distance from the merged cells' own solution is interpolated to the grid.
-        own = self._shares(self._observed)[:, 0].astype(float)
-        shifts = bounds - np.concatenate([own, own.cumsum() - own / 2, [(own * middles).sum()]])
+        merged = self._normalized_solutions(self._observed)[:, 0].astype(float)
+        cdf, mean = merged.cumsum() - merged / 2, (merged * middles).sum()
+        shifts = bounds - np.concatenate([merged, cdf, [mean]])
         shifts[:, :count] /= self._sizes
         places, cells = self._middles - 0.5, self._grid.cells
         known = np.concatenate([places, cells + places, [2 * cells]])
@@ -126,39 +138,40 @@ class NonlinearReplicates:
         return shifts + bootstrap.band_quantities(raw_pdf)
 
     def greatest_rise(self, weight: float) -> Floats:
-        """The most that one kernel of this weight adds to the solution in each cell."""
-        own = greatest = self._solve(self._observed)[:, 0]
+        """Return, for each cell, the most that one more kernel of this weight adds to f."""
+        solution = greatest = self._solve(self._observed)[:, 0]
         for start in range(0, self._node_masses.shape[1], _NODES_AT_ONCE):
             added = np.float32(weight) * self._node_masses[:, start : start + _NODES_AT_ONCE]
             greatest = np.maximum(greatest, self._solve(self._observed + added).max(axis=1))
-        rise = (greatest - own) / (self._sizes * self._grid.step)
+        rise = (greatest - solution) / (self._sizes * self._grid.step)
         return np.interp(np.arange(0.5, self._grid.cells), self._middles, rise)
 
-    def _shares(self, masses: Singles) -> Singles:
+    def _normalized_solutions(self, masses: Singles) -> Singles:
         solved = self._solve(masses)
         solved /= solved.sum(axis=0) + np.float32(1e-30)
         return solved
 
 
 def _masses(densities: Floats, starts: NDArray[np.intp], step: float) -> Singles:
-    """Densities (rows) as the masses (columns) of merged cells."""
+    """Convert densities (rows) to the masses (columns) of merged cells that begin at `starts`."""
     masses = np.add.reduceat(densities, starts, axis=1)
     masses *= step
     return masses.T.astype(np.float32, order="C")
 
 
 def _sampled_quantities(kde: DensityEstimate) -> NDArray[np.intp] | None:
-    """The quantities whose percentiles are taken; None if that is no cheaper than taking all."""
+    """Return the indices of the quantities to take percentiles of, or None to take them all."""
     cells, speeds = kde.grid.cells, kde.grid.velocity
     bandwidths = kde.widths.at(speeds)
-    # The skewness falls as the root of the number of stars, and past the last there is none.
-    # One heavy star can outweigh its neighbours, so those of a weighted sample count for nothing.
+    # Skewness makes interpolation inexact. It falls as the square root of the number of nearby
+    # stars, and vanishes beyond the fastest star. One heavy star can outweigh its neighbours, so
+    # a weighted sample is treated as sparse everywhere.
     stars = 0 if kde.sample.columns.is_weighted else kde.sample.n_stars
     neighbours = kde.density * bandwidths * stars
     reached = speeds < kde.occupied[1] + _EMPTY_BEYOND * bandwidths
-    shares = np.where(reached, np.sqrt(_FEW / neighbours.clip(_FEW, _MANY)), 0.0)
+    thinning = np.where(reached, np.sqrt(_FEW / neighbours.clip(_FEW, _MANY)), 0.0)
     step, cut = kde.grid.step, kde.cut
-    in_pdf = band_points.spaced_cells(bandwidths, _PDF_POINTS_PER_BANDWIDTH * shares, step, cut)
-    in_cdf = band_points.spaced_cells(bandwidths, _CDF_POINTS_PER_BANDWIDTH * shares, step, cut)
+    in_pdf = band_points.spaced_cells(bandwidths, _PDF_POINTS_PER_BANDWIDTH * thinning, step, cut)
+    in_cdf = band_points.spaced_cells(bandwidths, _CDF_POINTS_PER_BANDWIDTH * thinning, step, cut)
     sampled = np.concatenate([in_pdf, cells + in_cdf, [2 * cells]])
     return sampled if len(sampled) < _WORTH_SAMPLING * cells else None

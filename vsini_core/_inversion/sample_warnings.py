@@ -1,4 +1,4 @@
-"""Samples that a KDE cannot serve, and what to do about them."""
+"""Warnings about samples and selections that a KDE method cannot handle."""
 
 import numpy as np
 
@@ -11,19 +11,25 @@ from .._util.messages import Message
 
 
 def has_odd_ends(sample: Sample) -> bool:
-    """If not, there is no pile, cut or heap of zeros to search for."""
+    """Return whether the sample may have a pile, a cut or many zeros at one of its ends.
+
+    This quick test spares most samples the full search for those flaws.
+    """
     ordered = sample.ordered
     has_zeros = abs(ordered[len(ordered) // 20]) <= ends.NEGLIGIBLE * sample.scale
     return bool(has_zeros) or not ends.ends_look_plain(ordered)
 
 
 def unfit_for_kde(sample: Sample, odd_ends: bool) -> str | None:
-    """The one warning for the gravest flaw, which also explains any ringing."""
+    """Return a warning about the sample's worst flaw, or None if a KDE suits the sample.
+
+    Such a flaw also explains any ringing, so the caller need not warn of both.
+    """
     size = sample.n_stars
     if sample.n_limits > size / 2:
         return Message(
-            "most values are limits, {limits} of {size}. A KDE takes them as exact, so its curve "
-            "and its mean are wrong; use {option.method:likelihood}",
+            "most values are limits ({limits} of {size}). A KDE treats them as exact values, so "
+            "the distribution and its mean are wrong; use {option.method:likelihood}",
             limits=sample.n_limits,
             size=size,
         )
@@ -37,7 +43,7 @@ def unfit_for_kde(sample: Sample, odd_ends: bool) -> str | None:
         return Message(template, zeros=zeros)
     positive = stars.where(stars.values > negligible)
     found = (("ceiling", ends.find_ceiling(positive)), ("floor", ends.find_floor(stars)))
-    by_value = {  # One pile may be at both ends.
+    by_value = {  # The same pile can be found from both ends, and is reported once.
         pile.value: catalog_warnings.pile_words(pile, stars, size, side)
         for side, pile in found
         if pile and pile.value > negligible
@@ -45,18 +51,21 @@ def unfit_for_kde(sample: Sample, odd_ends: bool) -> str | None:
     if not by_value:
         return None
     return Message(
-        "{piles}. A KDE makes a false peak there; {option.method:likelihood} takes such stars as "
-        "limits",
+        "{piles}. A KDE makes a false peak there; {option.method:likelihood} treats such values "
+        "as limits",
         piles=", and ".join(by_value[value] for value in sorted(by_value)),
     )
 
 
 def selection_warnings(sample: Sample, options: Options, guess: bool) -> list[str]:
-    """For a selection that a KDE cannot honor, and with `guess` for cuts that nobody declared."""
+    """Return warnings about a selection that a KDE cannot honor.
+
+    With `guess`, also warn where the sample ends abruptly although no cut was declared.
+    """
     if callable(options.selection):
         template = (
-            "a KDE method cannot use a function as the selection and ignores it; give one over "
-            "its chances as weights, or use {option.method:likelihood}"
+            "a KDE method cannot use a function as the selection and ignores it; give each star "
+            "the weight 1 / (its probability of selection), or use {option.method:likelihood}"
         )
         return [Message(template)]
     low, high = admitted_range(options.selection) or (-np.inf, np.inf)
@@ -70,7 +79,7 @@ def selection_warnings(sample: Sample, options: Options, guess: bool) -> list[st
     if high < np.inf:
         template = (
             "a KDE method cannot use the upper end of a selection, so the result has a false "
-            "peak just below {end:g} km/s; {option.method:likelihood} models it"
+            "peak just below {end:g} km/s; {option.method:likelihood} allows for the cut"
         )
         warnings.append(Message(template, end=high))
     if not guess:

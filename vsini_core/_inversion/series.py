@@ -1,4 +1,4 @@
-"""Tikhonov's solution on a large grid as a series, which spares the SVD.
+"""Tikhonov's solution as a power series, which avoids the costly SVD of a large grid.
 
 For isotropic axes A is triangular, and has a well-conditioned inverse B. With D = I and M = B B^T,
 
@@ -22,19 +22,21 @@ from .._util.cache import cached
 from .._util.parallel import checkpoint
 from .._util.types import Floats, Singles
 
-MIN_CELLS = 513  # Smaller SVDs are cheap, and serve later fits faster.
-_SLOWEST_DECAY = 0.5  # From one term to the next. With a slower one, the SVD takes over.
-_DOUBLE, _SINGLE = 1e-14, 1e-6  # Relative errors of a solution, and of the replicates' responses.
+MIN_CELLS = 513  # The SVD of a smaller grid is cheap, and once cached it makes later fits faster.
+_SLOWEST_DECAY = 0.5  # If a term can exceed this fraction of the one before, the SVD is used.
+# The series is cut off at these relative errors, in double precision for the estimate and in
+# single precision for the replicates.
+_DOUBLE_TOLERANCE, _SINGLE_TOLERANCE = 1e-14, 1e-6
 
 
 class Inverse(NamedTuple):
-    """B and its transpose in both precisions."""
+    """The inverse B and its transpose, in double and in single precision."""
 
     matrix: Floats
     transposed: Floats
     single_matrix: Singles
     single_transposed: Singles
-    norm: Floats  # A bound on the largest eigenvalue of M.
+    norm: Floats  # This is an upper bound on the largest eigenvalue of M.
 
 
 @cached
@@ -44,15 +46,15 @@ def inverse_of(cells: int) -> Inverse:
     matrix = scipy.linalg.lapack.dtrtri(projection.T, lower=1, overwrite_c=1)[0].T
     scratch = np.abs(matrix)
     norm = np.array(scratch.sum(axis=0).max() * scratch.sum(axis=1).max())
-    scratch[:] = matrix.T  # Fresh memory of this size is slow to touch.
+    scratch[:] = matrix.T  # The array is reused, since fresh memory of this size is slow to touch.
     return Inverse(matrix, scratch, matrix.astype(np.float32), scratch.astype(np.float32), norm)
 
 
 def solve_iterative(inverse: Inverse, projected: Floats) -> tuple[float, Floats] | None:
-    """Lambda by the paper's rule and its solution, or None where the series converges slowly."""
+    """Return lambda by the paper's rule and the solution, or None if the series is too slow."""
     rule = Iterative()
 
-    # 1. The first terms, M^k B g.
+    # 1. Compute M^k B g for k = 0, 1 and 2.
     powers = [linalg.multiply(inverse.matrix, projected[:, None])]
     for _ in range(2):
         powers.append(_times_m(inverse.matrix, inverse.transposed, powers[-1]))
@@ -67,14 +69,14 @@ def solve_iterative(inverse: Inverse, projected: Floats) -> tuple[float, Floats]
     least_change = -np.diff(values**2) * size / (damping[1:] * damping[:-1])
     values = values[(least_change < rule.tolerance).argmax() :]
 
-    # 3. As many more terms as the largest lambda left needs.
+    # 3. Add as many terms as the largest remaining lambda needs.
     square = values[0] ** 2
     if square * inverse.norm > _SLOWEST_DECAY:
         return None
-    while square ** (len(powers) - 1) * _norm(powers[-1]) > _DOUBLE * _norm(powers[0]):
+    while square ** (len(powers) - 1) * _norm(powers[-1]) > _DOUBLE_TOLERANCE * _norm(powers[0]):
         powers.append(_times_m(inverse.matrix, inverse.transposed, powers[-1]))
 
-    # 4. The paper's rule, on the steps that are left.
+    # 4. Apply the paper's rule to the remaining steps.
     terms, orders = np.hstack(powers), np.arange(len(powers))
     for before, after in pairwise(values):
         factors = (-(after**2)) ** orders
@@ -84,11 +86,12 @@ def solve_iterative(inverse: Inverse, projected: Floats) -> tuple[float, Floats]
 
 
 def solve(inverse: Inverse, value: float, rows: Floats) -> Floats:
-    """The solution for each row, in single precision, for a lambda found above."""
-    scale = max(float(rows.max()), -float(rows.min()), 1e-300)  # For single precision's range.
+    """Return each row's solution in single precision, for a lambda from `solve_iterative`."""
+    # Scaling keeps the values within the range of single precision.
+    scale = max(float(rows.max()), -float(rows.min()), 1e-300)
     columns = (rows.T * (1 / scale)).astype(np.float32, order="C")
     total = term = linalg.multiply(inverse.single_matrix, columns)
-    decay, enough = value**2 * inverse.norm, _SINGLE * _norm(total)
+    decay, enough = value**2 * inverse.norm, _SINGLE_TOLERANCE * _norm(total)
     while decay * _norm(term) > enough:
         term = _times_m(inverse.single_matrix, inverse.single_transposed, term)
         term *= -(value**2)
@@ -102,5 +105,5 @@ def _times_m(matrix: NDArray[Any], transposed: NDArray[Any], columns: NDArray[An
 
 
 def _norm(array: NDArray[Any]) -> float:
-    """NumPy's own would wake the threads of BLAS."""
+    """Return the Euclidean norm. `numpy.linalg.norm` would wake the threads of BLAS."""
     return float(np.square(array).sum()) ** 0.5

@@ -26,44 +26,53 @@ from .factorization import invert_isotropic
 from .kde import DensityEstimate
 from .widths import Widths, rule_bandwidth
 
-_NARROWEST = 0.6  # Cells. A narrower kernel sampled on the grid loses over 0.2% of its mass.
-# The faults that are tolerated. With less, sampling noise would take ordinary samples off the
-# paper's bandwidth; with more, false peaks and a biased mean would stay.
+# A kernel must be this many cells wide, or sampling it on the grid loses over 0.2% of its mass.
+_NARROWEST = 0.6
+# "auto" tolerates this negative mass and this relative shift of the mean. With smaller limits,
+# sampling noise would take ordinary samples off the paper's bandwidth; with larger ones, false
+# peaks and a biased mean would remain. tests/inversion/test_bandwidths.py has both kinds of sample.
 _RINGING, _MEAN_SHIFT = 0.015, 0.028
-_SHIFT_LEFT = 0.7 * _MEAN_SHIFT  # What a correction of the mean aims at, to be safely within that.
-_COARSE = 2  # Rounding that calls for this many times the best width hides real detail.
-_HEAP = 5  # Stars that share a value. Without such a heap, ringing is noise, and is not chased.
-_WIDENINGS = 1.3 ** np.arange(1, 12)  # The factors on h that are tried against heaps.
+_TARGET_SHIFT = 0.7 * _MEAN_SHIFT  # A correction of the mean aims safely inside the tolerance.
+_COARSE = 2  # Rounding hides real detail if it widens the kernel by more than this factor.
+# A heap is at least this many stars with one value. Without a heap, ringing is put down to
+# sampling noise, and no wider kernel is tried.
+_HEAP = 5
+_WIDENINGS = 1.3 ** np.arange(1, 12)  # These factors on h are tried in turn to smooth heaps.
 
-_GRID_SIZES = (192, 256, 384, 512, 768, 1024)  # Only a few, so that samples share their SVDs.
-_MARGIN = 4  # Bandwidths beyond the fastest star, which hold all but 3e-5 of its kernel.
-_OUTLIER_SHARE = 0.01  # So many stars may be left off a grid, to keep it fine for the others.
+_GRID_SIZES = (192, 256, 384, 512, 768, 1024)  # The sizes are few, so that samples share SVDs.
+# The grid extends this many bandwidths beyond the fastest star, to hold all but 3e-5 of its kernel.
+_MARGIN = 4
+# This fraction of the stars may be left off the grid, to keep the cells narrow for the others.
+_OUTLIER_FRACTION = 0.01
 
 
 class Smoothing(NamedTuple):
     kde: DensityEstimate
     rule: str  # "silverman", "iqr", "adaptive" or "given"
-    bandwidth: float  # At the median.
+    bandwidth: float  # A bandwidth that varies is given at the sample's median.
     warnings: list[str]
-    reason: str | None = None  # Why "auto" gave up Silverman's rule.
+    reason: str | None = None  # This says why "auto" gave up Silverman's rule, if it did.
 
 
 class Smoother(NamedTuple):
-    """The trials of bandwidths on one sample."""
+    """Tries bandwidths on one sample, and chooses among them."""
 
     sample: Sample
     settings: KDE
     step: float | None
     v_max: float | None
-    reach: float = 1.0  # How far v can lie beyond y under the law of axes, as a factor.
-    cut: float = 0.0  # The measured speed below which the catalog is truncated.
-    unit: str = " km/s"  # As it follows a number. Ratios have none.
+    reach: float = 1.0  # Under the law of axes, v extends to this multiple of the largest y.
+    cut: float = 0.0  # The catalog is truncated below this measured speed.
+    unit: str = " km/s"  # Messages put this text after a speed. It is empty for ratios.
 
     def chosen(self) -> Smoothing:
         return self.final(self.first())
 
     def first(self) -> Smoothing:
-        """The smoothing, or for "auto" its first trial. A constant bandwidth is not summed yet."""
+        """Return the smoothing that the settings ask for, or for "auto" that of Silverman's rule.
+
+        With a constant bandwidth the KDE is not evaluated yet, so that a batch can do it.
+        """
         rule = self.settings.bandwidth
         if not isinstance(rule, str):
             return self.smooth(Widths.constant(rule), "given")
@@ -73,6 +82,7 @@ class Smoother(NamedTuple):
         return self.smooth(Widths.constant(rule_bandwidth(self.sample, rule)), rule)
 
     def final(self, first: Smoothing) -> Smoothing:
+        """Return `first`, or the adaptive smoothing if "auto" finds a fault in `first`."""
         if self.settings.bandwidth != "auto":
             return first
         negative_mass, shift = self.faults(first.kde)
@@ -92,27 +102,27 @@ class Smoother(NamedTuple):
         sample = self.sample
         zones, median = _rounding_of(sample), sample.quantiles(0.5)[0]
 
-        # 1. A pilot estimate, which tells how far to scale its own widths.
+        # 1. A pilot estimate gives the factor by which its own bandwidths should be scaled.
         widths = pilot_widths(sample.weighted_tally, sample.effective_size)
         pilot = above_rounding(widths, zones)
         factor = correction(self.smooth(pilot, "adaptive", median).kde)
 
-        # 2. The estimate itself. Undoing a shift of the mean costs accuracy near zero, so only as
-        #    much is undone as is needed.
+        # 2. Make the estimate itself. Undoing a shift of the mean costs accuracy near zero, so
+        #    only as much is undone as is needed.
         def trial(factor: float) -> Smoothing:
             scaled = above_rounding(widths.times(factor), zones)
             smoothing = self.smooth(scaled, "adaptive", median)
             _, shift = self.faults(smoothing.kde)
             if shift > _MEAN_SHIFT:
-                return self.smooth(scaled, "adaptive", median, keep_mean=1 - _SHIFT_LEFT / shift)
+                return self.smooth(scaled, "adaptive", median, keep_mean=1 - _TARGET_SHIFT / shift)
             return smoothing
 
         chosen = trial(factor)
         if pilot.at(median) > _COARSE * widths.at(median):
             warning = Message(
-                "the values are rounded too coarsely ({coarsest:g}{unit}) for a KDE, which blurs "
-                "the curve by more than its bands allow; {option.method:likelihood} models "
-                "rounding",
+                "the values are rounded too coarsely ({coarsest:g}{unit}) for a KDE, so the "
+                "distribution is blurred by more than its bands show; "
+                "{option.method:likelihood} allows for rounding",
                 coarsest=max(unit for _, unit in zones),
                 unit=self.unit,
             )
@@ -142,7 +152,7 @@ class Smoother(NamedTuple):
             values = {"h": bandwidth, "step": grid.step, "unit": self.unit}
             if rule == "given":
                 raise InputValueError(Message(f"{narrow}; widen it, or set {finer}", **values))
-            remedy = finer + ", or {option.method:likelihood}, resolves more"
+            remedy = "for more detail, use " + finer + ", or {option.method:likelihood}"
             template = narrow + ", so it was widened to {least:.3g}{unit}; " + remedy
             warnings.append(Message(template, least=least, **values))
         if widths.narrowest < least:
@@ -157,7 +167,7 @@ class Smoother(NamedTuple):
         return Smoothing(kde, rule, max(bandwidth, least), warnings)
 
     def faults(self, kde: DensityEstimate) -> tuple[float, float]:
-        """The negative mass and the relative error of the mean that an inversion would have.
+        """Return the negative mass and the relative error of the mean that inversion would give.
 
         They are judged for isotropic axes, so that all methods and laws get the same KDE.
         """
@@ -170,7 +180,10 @@ class Smoother(NamedTuple):
         return negative_mass, mean / max(4 / np.pi * self.sample.mean, 1e-300) - 1
 
     def grid_for(self, widths: Widths) -> Grid:
-        """Where the caller leaves it open, the grid covers the stars and resolves the bandwidth."""
+        """Return a grid that covers the stars and resolves the bandwidth.
+
+        A `step` or `v_max` that the caller gave is kept.
+        """
         # Few stars are near zero, where a varying bandwidth is narrowest.
         resolution = widths.at(self.sample.quartiles[0]) if widths.varies else widths.narrowest
         v_max = self.v_max
@@ -182,32 +195,41 @@ class Smoother(NamedTuple):
             v_max = (fastest + _MARGIN * widths.at_speed(fastest)) * self.reach
         if self.step is not None:
             return grid_of(self.step, v_max)
-        # Four cells to a bandwidth while the SVD is cheap, two after that.
-        bandwidths = v_max / resolution
-        wanted = max(min(4 * bandwidths, 512), 2 * bandwidths)
+        # A bandwidth gets four cells while the SVD is cheap (up to 512 cells), and never under two.
+        length_in_bandwidths = v_max / resolution
+        fine_cells = min(4 * length_in_bandwidths, 512)
+        wanted = max(fine_cells, 2 * length_in_bandwidths)
         cells = next((size for size in _GRID_SIZES if size >= wanted), _GRID_SIZES[-1])
         return Grid(cells, v_max / cells)
 
 
 def _worse_fault(negative_mass: float, shift: float) -> float:
-    """In units of what is tolerated."""
+    """Return the larger of the two faults, each divided by its tolerance."""
     return max(negative_mass / _RINGING, abs(shift) / _MEAN_SHIFT)
 
 
 def _fastest_kept(sample: Sample, affordable: float) -> float:
-    """Stars past what the largest grid affords are left off it, if they are two or one in 100."""
+    """Return the speed of the fastest star that the grid must cover.
+
+    The largest grid resolves the bandwidth up to the speed `affordable`. Faster stars are left off
+    if they are outliers: at most two stars or 1% of the sample, and never more than a quarter.
+    """
     if sample.high <= affordable:
         return sample.high
     size = sample.effective_size
     all_but_two = (size - 3) / (size - 1)
-    (bulk_end,) = sample.quantiles(max(min(1 - _OUTLIER_SHARE, all_but_two), 0.75))
-    # A star within half as far again is the tail of the bulk, and no outlier.
+    bulk_fraction = min(1 - _OUTLIER_FRACTION, all_but_two)
+    (bulk_end,) = sample.quantiles(max(bulk_fraction, 0.75))
+    # A star within 1.5 times the end of the bulk belongs to its tail, and is not an outlier.
     largest = sample.split_at(max(affordable, 1.5 * bulk_end))[0]
     return largest if largest > 0 else sample.high
 
 
 def cut_below(sample: Sample, lowest: float) -> float:
-    """The measured speed at which a catalog starts, if it admits no value below `lowest`."""
+    """Return the measured speed at which a catalog starts, if it lists no value below `lowest`.
+
+    The two speeds differ where the listed values are rounded.
+    """
     if lowest <= 0:
         return 0.0
     lattice = rounding.Lattice.of(sample.tally, _rounding_of(sample))

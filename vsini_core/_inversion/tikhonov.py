@@ -90,9 +90,10 @@ def _invert(settings: Tikhonov, kde: DensityEstimate, options: Options) -> Inver
 def _invert_all(
     settings: Tikhonov, kdes: Sequence[DensityEstimate], options: Options
 ) -> dict[int, Inversion]:
-    """The paper's rule takes all samples on a grid in one call, which reads the SVD once.
+    """Solve all KDEs that share a size of grid in one call, so that the SVD is read only once.
 
-    The result is by position, and lacks the samples that must be solved alone.
+    The result is keyed by position in `kdes`. It omits the KDEs that must be solved alone, which
+    is all of them unless the settings are the defaults and the rule is the iterative one.
     """
     found: dict[int, Inversion] = {}
     if settings != _PLAIN or not isinstance(options.rule, Iterative):
@@ -113,7 +114,10 @@ def _invert_all(
 def _solve_batch(
     factors: Factors, kdes: Sequence[DensityEstimate], rule: Iterative
 ) -> tuple[Floats, Floats]:
-    """One call sums the KDEs and solves them, while other threads have Python to themselves."""
+    """Return each KDE's lambda and solution.
+
+    One compiled call evaluates and solves all the KDEs, and releases the GIL for that whole time.
+    """
     sums = tuple(kde.pending_sum() for kde in kdes)
     densities = np.zeros((len(kdes), len(factors.singular)))
     for row, pending in enumerate(sums):
@@ -129,7 +133,7 @@ def _solve_rows(
     factors: Factors, settings: Tikhonov, options: Options, value: float, rows: Floats
 ) -> Floats:
     gains = factors.gains(value)
-    # Bands are summed in single precision anyway.
+    # Single precision loses nothing here, since the bands are summed in single precision.
     if settings.order == 0 and options.law == ISOTROPIC and len(gains) <= _MOST_SINGLE_CELLS:
         return solve_in_singles(rows, gains)
     return factors.solve(rows, gains)

@@ -17,9 +17,8 @@ from .invert import Inversion, invert_kde
 from .kde import DensityEstimate
 from .regularization import Choice, Spectrum, at_bound, interior_minimum
 
-_SMALLEST_SINGULAR_VALUE = (
-    1e-9  # A narrow law of axes leaves smaller ones, which are rounding error.
-)
+# A narrow law of axes gives singular values below this one, and they are only rounding error.
+_SMALLEST_SINGULAR_VALUE = 1e-9
 _ATOMS_AT_ONCE = 1024
 
 
@@ -37,7 +36,7 @@ class TSVD(MethodSettings):
     selective : bool
         Also drop each component in which the data are indistinguishable from noise.
     threshold : float
-        The standard errors that a component must exceed for `selective` to keep it.
+        With `selective`, a component is kept if it exceeds this many standard errors.
 
     Examples
     --------
@@ -94,7 +93,11 @@ def _invert(settings: TSVD, kde: DensityEstimate, options: Options) -> Inversion
 
 
 def _choose_cut(spectrum: Spectrum, rule: Rule, noise: float) -> Choice:
-    """GCV and the discrepancy go by TSVD's own residuals; other rules cut at Tikhonov's lambda."""
+    """Choose the singular value below which components are dropped.
+
+    GCV and the discrepancy principle use the residuals of the TSVD itself. Any other rule gives
+    Tikhonov's lambda, which is then used as the cut.
+    """
     if rule not in ("gcv", "discrepancy"):
         return spectrum.solve(rule, noise)[0]
     # Entry k drops the k + 1 smallest singular values.
@@ -108,7 +111,11 @@ def _choose_cut(spectrum: Spectrum, rule: Rule, noise: float) -> Choice:
 
 
 def _standard_errors(spectrum: Spectrum, kde: DensityEstimate) -> Floats:
-    """Of each component b: var b = sum over the stars of w^2 (b of its kernel - b)^2."""
+    """Return the standard error of each component b of the KDE.
+
+    The variance is the sum over the stars of w^2 (b_star - b)^2, where b_star is the component of
+    the star's own kernel, and the weights w sum to one.
+    """
     atoms, mean = kde.atoms(), spectrum.components
     variance = np.zeros(kde.grid.cells)
     for start in range(0, len(atoms.positions), _ATOMS_AT_ONCE):

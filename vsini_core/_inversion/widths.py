@@ -7,13 +7,17 @@ import numpy as np
 from .._sample.sample import Sample
 from .._util.types import Floats
 
-IQR_PER_SIGMA = 1.34  # Of a normal distribution.
-_IQR_PER_DECILE_RANGE = 0.526  # The same IQR over its 10-90% range.
+# A normal distribution has these ratios of its IQR to its sigma and to its 10-90% range.
+IQR_PER_SIGMA = 1.34
+_IQR_PER_DECILE_RANGE = 0.526
 _ANY_SPEED = np.zeros(1)
 
 
 def rule_bandwidth(sample: Sample, rule: str) -> float:
-    """0.9 min(sigma, IQR / 1.34) n^(-1/5), or for "iqr" 0.79 IQR n^(-1/5) (Silverman 1986)."""
+    """Return 0.9 min(sigma, IQR / 1.34) n^(-1/5), or for "iqr" 0.79 IQR n^(-1/5) (Silverman 1986).
+
+    If the quartiles are tied, the IQR is estimated from the deciles, or failing that from sigma.
+    """
     low, high = sample.quartiles
     iqr = high - low
     if _are_tied(low, high):
@@ -30,7 +34,10 @@ def _are_tied(low: float, high: float) -> bool:
 
 
 class Widths(NamedTuple):
-    """h at rising speeds, level beyond the ends. A single value holds everywhere."""
+    """A table of the bandwidth h at increasing speeds.
+
+    h is linear between the speeds and constant beyond them, so one entry makes a constant h.
+    """
 
     speeds: Floats
     values: Floats
@@ -60,13 +67,13 @@ class Widths(NamedTuple):
         return Widths(self.speeds, np.maximum(self.values, bandwidth))
 
     def coordinate(self, speeds: Floats) -> Floats:
-        """u(y) = the integral of dy / h from zero, in which every kernel has the width one."""
+        """Return u(y), the integral of dy / h from zero. In u, every kernel has unit width."""
         if not self.varies:
             return speeds / self.narrowest
         return np.interp(speeds, *self._coordinate_table())
 
     def speeds_at(self, coordinates: Floats) -> Floats:
-        """The inverse of `coordinate`."""
+        """Return the speeds y at given values of the coordinate u(y)."""
         if not self.varies:
             return coordinates * self.narrowest
         speeds, tabulated = self._coordinate_table()
