@@ -37,7 +37,7 @@ def _middles(cells: int) -> Floats:
 
 
 def grid_of(step: float, v_max: float) -> Grid:
-    """Cells of width `step` that cover 0 to `v_max`."""
+    """Return the grid with cells of width `step` that covers 0 to `v_max`."""
     cells = math.ceil(v_max / step * (1 - 1e-12))
     if not MIN_CELLS <= cells <= MAX_CELLS:
         template = (

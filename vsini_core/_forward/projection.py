@@ -1,4 +1,7 @@
-"""The projection y = v sin i as a matrix A. On equal cells from zero, no step changes it."""
+"""The projection y = v sin i as a matrix A.
+
+On equal cells that start at zero, A depends on the number of cells and not on their width.
+"""
 
 from collections.abc import Sequence
 
@@ -11,14 +14,15 @@ from .axis_laws import ISOTROPIC, InclinationLaw, table_of
 
 
 def transition_matrix(edges: Floats, law: InclinationLaw) -> Floats:
-    """The chance of each cell of v sin i (row) for v uniform in each cell (column)."""
+    """Return the probability of each cell of v sin i (row), for v uniform in each cell (column)."""
     return quadrature.transition(quadrature.AxisTable(*table_of(law)), edges)
 
 
 def fredholm_matrix(cells: int, law: InclinationLaw) -> Floats:
-    """The paper's matrix, with g at the middles of the cells, for isotropic axes.
+    """Return the matrix that maps the density f of v to the density g of v sin i.
 
-    Other laws average g over each cell too: the middles would miss whole columns of a narrow law.
+    For isotropic axes it is the paper's matrix, which gives g at the middles of the cells. For
+    other laws g is averaged over each cell, since a narrow law can fall between the middles.
     """
     if law == ISOTROPIC:
         return quadrature.collocated(quadrature.AxisTable(*table_of(law)), cells)
@@ -26,9 +30,10 @@ def fredholm_matrix(cells: int, law: InclinationLaw) -> Floats:
 
 
 def scale_blur(edges: Floats, errors: Sequence[float]) -> Floats:
-    """The chance of each cell (row) for a ratio in each cell (column), if its scale is uncertain.
+    """Return the probability of measuring a ratio in each cell (row), given its true cell (column).
 
-    The scale's error is log-normal, with any of these fractional sizes alike.
+    The error in the ratio's scale is an equal mixture of log-normals, one for each of the
+    fractional `errors`.
     """
     middles = (edges[1:] + edges[:-1]) / 2
     logs = np.log(edges[1:-1, None] / middles)

@@ -27,7 +27,7 @@ NAMES = (
 def draw(
     outcomes: dict[Scenario, MonteCarlo], analysis: Analysis, title: str, seed: int
 ) -> Iterator[Any]:
-    """The figures in the order of `NAMES`. `title` says what the analysed sample is."""
+    """Yield the figures in the order of `NAMES`. `title` names the sample that was analysed."""
     yield _mean_estimates(outcomes)
     yield _mise_and_lambda(outcomes)
 

@@ -10,7 +10,10 @@ from .._fitting.settings import KDE
 
 
 class Maxwellians(NamedTuple):
-    """A mixture, and the end of the grid that it is scored on, which the paper does not give."""
+    """A mixture of Maxwellians, and the end of the grid on which its estimates are scored.
+
+    The paper does not say where its grids end, so `v_max` is this package's choice.
+    """
 
     amplitudes: tuple[float, ...]
     scales: tuple[float, ...]
@@ -58,7 +61,7 @@ def recipe(name: str) -> dict[str, Any]:
 
 
 def run(replications: int, seed: int, **running: Any) -> dict[Scenario, MonteCarlo]:
-    """One seed serves all scenarios, so that the scan over lambda compares like with like."""
+    """Run every scenario with the same seed, so that all values of lambda see the same samples."""
     return {
         scenario: monte_carlo(
             mixture(scenario.distribution),

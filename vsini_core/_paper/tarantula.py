@@ -13,30 +13,33 @@ from .._util.types import Floats
 
 _STEP = 2.0  # km/s, as in the paper.
 _MAX_CELLS = 512
-_COMPARED = (40, 500)  # The range in km/s over which Lucy's curve is set against the band.
-# The simulated O stars: a gamma distribution, and a beta distribution up to break-up.
-_SLOW_SHARE, _SLOW_SHAPE, _SLOW_SCALE = 0.6, 6, 20
+_COMPARED = (40, 500)  # Lucy's density is compared with Tikhonov's band over this range in km/s.
+# The simulated O stars mix a gamma distribution with a beta distribution that ends at break-up.
+_SLOW_WEIGHT, _SLOW_SHAPE, _SLOW_SCALE = 0.6, 6, 20
 _FAST_SHAPES, _BREAK_UP = (3, 3.5), 650
 
 
 def o_star_density(speeds: Floats) -> Floats:
-    """That of the true speeds in `simulated_o_stars`."""
-    from scipy import stats  # It is slow to import, and only the demo's figure needs it.
+    """Return the density from which `simulated_o_stars` draws its true speeds."""
+    from scipy import stats  # This import is slow, so it waits until a figure needs it.
 
     slow = stats.gamma.pdf(speeds, _SLOW_SHAPE, scale=_SLOW_SCALE)
     fast = stats.beta.pdf(speeds, *_FAST_SHAPES, scale=_BREAK_UP)
-    return _SLOW_SHARE * slow + (1 - _SLOW_SHARE) * fast
+    return _SLOW_WEIGHT * slow + (1 - _SLOW_WEIGHT) * fast
 
 
 def simulated_o_stars(seed: int) -> Floats:
-    """216 stars, the size of the paper's sample: a slow peak and a broad, fast shoulder."""
-    slow = _SLOW_SHARE, lambda n, rng: rng.gamma(_SLOW_SHAPE, _SLOW_SCALE, n)
-    fast = 1 - _SLOW_SHARE, lambda n, rng: _BREAK_UP * rng.beta(*_FAST_SHAPES, n)
+    """Return v sin i of 216 stars, as many as the paper's, with a slow peak and a fast shoulder."""
+    slow = _SLOW_WEIGHT, lambda n, rng: rng.gamma(_SLOW_SHAPE, _SLOW_SCALE, n)
+    fast = 1 - _SLOW_WEIGHT, lambda n, rng: _BREAK_UP * rng.beta(*_FAST_SHAPES, n)
     return simulate([slow, fast], 216, rng=seed).vsini
 
 
 class Analysis(NamedTuple):
-    """The fits that the paper compares, by its recipe and on one grid."""
+    """The fits that the paper compares, made with its settings on one grid.
+
+    `h1` and `h2` are Tikhonov's fits with the bandwidths "iqr" and "silverman".
+    """
 
     h1: Result
     h2: Result

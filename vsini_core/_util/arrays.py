@@ -14,14 +14,17 @@ _PLAIN = (float, int, np.generic, str, bytes, type(None))
 
 
 class Column(NamedTuple):
-    """The caller's array, neither copied nor changed."""
+    """The caller's array, neither copied nor changed, with its mask and its unit's factor."""
 
     data: NDArray[Any]
     mask: Flags | None
     factor: float
 
     def read(self, part: slice = slice(None)) -> Floats:
-        """Contiguous native floats in km/s, with NaN where masked. May be the caller's memory."""
+        """Return a slice as contiguous float64 in the target unit, with NaN where it is masked.
+
+        The result may share memory with the caller's array, so it must not be changed.
+        """
         values = np.ascontiguousarray(self.data[part], dtype=np.float64)
         if not values.flags.aligned:
             values = values.copy()
@@ -41,7 +44,10 @@ def as_column(
     flags: bool = False,
     unit: str = "km/s",
 ) -> Column:
-    """Check a 1-D array-like. With `size`, it must match it or be a scalar to repeat."""
+    """Check a 1-D array-like and wrap it as a `Column`.
+
+    If `size` is given, the array must have that length, or be a scalar, which is then repeated.
+    """
     column = _unpack(given, name, unit if speed else None, flags)
     data, mask, factor = column
     if size is not None and data.ndim == 0:
@@ -55,7 +61,7 @@ def as_column(
 
 
 def as_floats(given: Any, name: str, *, speed: bool = False, unit: str | None = None) -> Floats:
-    """Finite numbers of any shape, converted to km/s or to `unit` if they carry a unit."""
+    """Return finite floats of any shape. Values with a unit are converted to km/s or to `unit`."""
     data, mask, factor = _unpack(given, name, "km/s" if speed else unit, flags=False)
     if (mask is not None and mask.any()) or not np.isfinite(data).all():
         raise InputValueError(f"{name} must be finite, without NaN or masked entries")
@@ -63,14 +69,20 @@ def as_floats(given: Any, name: str, *, speed: bool = False, unit: str | None = 
 
 
 def without_unit(given: Any, name: str) -> Any:
-    """Speeds in km/s that can be taken apart: the rows of some arrays forget their unit."""
+    """Return speeds that carry a unit as a plain array in km/s, and anything else unchanged.
+
+    Call this before taking an array apart, since the rows of some arrays lose their unit.
+    """
     if unit_of(given) is None:
         return given
     return _filled(_unpack(given, name, "km/s", flags=False))
 
 
 def distinct_rows(columns: Sequence[Floats]) -> tuple[list[Floats], NDArray[np.intp]]:
-    """The columns without repeated rows, and where each row went. Faster than `numpy.unique`."""
+    """Return the columns without repeated rows, and the new index of each original row.
+
+    This is faster than `numpy.unique` along an axis.
+    """
     order = np.lexsort(columns)
     ordered = np.array(columns)[:, order]
     is_new = np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0))
@@ -109,7 +121,7 @@ def _unpack(given: Any, name: str, unit: str | None, flags: bool) -> Column:
 
 
 def _unwrap(given: Any) -> tuple[Any, Flags | None]:
-    """What lies inside other libraries' arrays, and the mask that np.asarray would drop."""
+    """Return the data inside another library's array, and any mask that np.asarray would drop."""
     if hasattr(given, "dims"):  # xarray
         return _unwrap(given.data)
     if hasattr(given, "dask"):
@@ -123,18 +135,19 @@ def _unwrap(given: Any) -> tuple[Any, Flags | None]:
     if hasattr(given, "magnitude"):  # pint
         return _unwrap(given.magnitude)
     if hasattr(given, "null_count") and hasattr(given, "is_null") and hasattr(given, "type"):
-        is_dictionary = hasattr(given.type, "index_type")  # Arrow fills its nulls with values.
+        # Arrow would fill the nulls of a dictionary-encoded array with values, so it is decoded.
+        is_dictionary = hasattr(given.type, "index_type")
         return given.cast(given.type.value_type) if is_dictionary else given, None
     mask = getattr(given, "mask", None)
     if isinstance(mask, np.ndarray | np.bool_):
         data = np.asarray(getattr(given, "unmasked", given))
-        hides = mask.dtype == bool and mask.any()
-        return data, np.broadcast_to(mask, data.shape) if hides else None
+        any_masked = mask.dtype == bool and mask.any()
+        return data, np.broadcast_to(mask, data.shape) if any_masked else None
     return given, None
 
 
 def _holds_arrays(given: Any) -> bool:
-    """Whether the entries of a sequence may have units or masks of their own."""
+    """Return whether the entries of a sequence may have units or masks of their own."""
     is_objects = isinstance(given, np.ndarray) and given.dtype == object and given.ndim > 0
     if not (is_objects or isinstance(given, Sequence)) or isinstance(given, str | bytes):
         return False

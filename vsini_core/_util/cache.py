@@ -15,12 +15,13 @@ _Builder = TypeVar("_Builder", bound=Callable[..., Any])
 
 _entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 _entries_lock = threading.Lock()
-# Held through a build, so that threads never repeat an SVD. Hits do not wait for it.
+# This lock is held during a build, so that two threads never compute the same SVD. A lookup that
+# finds its entry does not wait for the lock.
 _build_lock = threading.RLock()
 
 
 def cached(build: _Builder) -> _Builder:
-    """Remember a function that returns an array or a tuple of arrays, which become read-only."""
+    """Cache a function that returns an array or a tuple of arrays. The arrays become read-only."""
 
     @functools.wraps(build)
     def lookup(*arguments: Hashable) -> Any:
@@ -49,7 +50,7 @@ def _remember(key: Hashable, value: Any) -> None:
         array.flags.writeable = False
     with _entries_lock:
         _entries[key] = value, sum(array.nbytes for array in arrays)
-        # The newest entry stays whatever its size: it is the dearest to rebuild.
+        # The newest entry is kept even if it alone is too large, since it is costly to rebuild.
         while len(_entries) > MAX_ENTRIES or (
             len(_entries) > 1 and sum(size for _, size in _entries.values()) > MAX_BYTES
         ):
@@ -71,5 +72,5 @@ def _renew() -> None:
     _build_lock, _entries_lock = threading.RLock(), threading.Lock()
 
 
-# A fork waits for a build in progress: LAPACK's threads do not survive one in mid-call.
+# A fork waits for any build in progress, since LAPACK's threads do not survive a fork in mid-call.
 register_at_fork(_hold, _release, _renew)

@@ -20,7 +20,7 @@ def _about(name: Name, complaint: str) -> Message:
 
 
 def number(value: Any, name: Name, unit: str | None = None) -> float:
-    """A finite number, converted to `unit` if it has one of its own."""
+    """Return a finite float. A value that carries a unit is converted to `unit`."""
     factor = 1.0
     if isinstance(mask := getattr(value, "mask", None), np.ndarray | np.bool_) and mask.any():
         raise InputValueError(_about(name, "must be a number, but it is masked"))
@@ -88,7 +88,7 @@ def flag(value: Any, name: Name) -> bool:
 
 
 def worker_count(workers: Any) -> int:
-    """The number of threads; -1 stands for every core that this process may use."""
+    """Return the number of threads. -1 stands for every core that this process may use."""
     if isinstance(workers, numbers.Integral) and workers == -1:
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
@@ -97,10 +97,10 @@ def worker_count(workers: Any) -> int:
 
 
 def seed_from(rng: Any) -> int:
-    """An integer that, given as `rng`, repeats the run."""
+    """Return an integer seed that repeats the run when it is given as `rng`."""
     if isinstance(rng, numbers.Integral):
         return integer(rng, "rng", 0, 2**128 - 1)
-    return int(generator(rng).integers(2**53))  # Exact in JSON.
+    return int(generator(rng).integers(2**53))  # JSON readers hold such integers exactly.
 
 
 def generator(rng: Any) -> "np.random.Generator":

@@ -1,4 +1,4 @@
-"""What the package raises and warns."""
+"""The package's exceptions and its class of warnings."""
 
 import warnings
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ class VsiniWarning(UserWarning):
 
 
 def warn(messages: Iterable[str]) -> None:
-    """For a public function to call, so that the warnings point at its caller."""
+    """Issue the warnings. Call this from a public function, so that they point at its caller."""
     for message in messages:
         warnings.warn(message, VsiniWarning, stacklevel=3)
 
@@ -46,8 +46,8 @@ class VsiniError(Exception):
 
 
 class InputValueError(VsiniError, ValueError):
-    """A refused value."""
+    """An argument has a value that the package refuses."""
 
 
 class InputTypeError(VsiniError, TypeError):
-    """A refused type."""
+    """An argument has a type that the package refuses."""

@@ -17,7 +17,7 @@ _EXTRA_OF_PACKAGE = {
 
 
 def require(module: str, purpose: str) -> Any:
-    """Import an optional module, or name the extra that provides it."""
+    """Import an optional module, or raise an ImportError that names the extra to install."""
     package = module.partition(".")[0]
     try:
         return importlib.import_module(module)

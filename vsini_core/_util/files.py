@@ -1,4 +1,4 @@
-"""Writing files whole and together, or not at all."""
+"""Writes a set of files so that either all of them appear, complete, or none does."""
 
 import os
 import secrets
@@ -22,21 +22,21 @@ def check_writable(path: Path, overwrite: bool) -> None:
 
 
 def write_files(writers: Mapping[Path, Callable[[BinaryIO], object]], overwrite: bool) -> None:
-    """Each is written beside its path, and they take their names once all are on disk.
+    """Write each file under a temporary name, and rename them all once all are on disk.
 
-    A file that is replaced keeps its permissions.
+    If a rename fails, the earlier ones are undone. A file that is replaced keeps its permissions.
     """
     for path in writers:
         check_writable(path, overwrite)
     targets = [Path(os.path.realpath(path)) for path in writers]
     with ExitStack() as cleanup:
 
-        def beside(target: Path) -> Path:
+        def temporary_beside(target: Path) -> Path:
             temporary = target.with_name(f".vsini-{secrets.token_hex(8)}.part")
             cleanup.callback(temporary.unlink, missing_ok=True)
             return temporary
 
-        drafts = [beside(target) for target in targets]
+        drafts = [temporary_beside(target) for target in targets]
         for write, draft, target in zip(writers.values(), drafts, targets, strict=True):
             with open(draft, "wb") as stream:
                 if target.exists():
@@ -48,8 +48,10 @@ def write_files(writers: Mapping[Path, Callable[[BinaryIO], object]], overwrite:
         with ExitStack() as undo:
             for draft, target in zip(drafts, targets, strict=True):
                 if overwrite and target.exists():
-                    if target != targets[-1]:  # After the last, nothing can fail.
-                        undo.callback(os.replace, _second_name(target, beside(target)), target)
+                    # The last file needs no backup, since no later step can fail.
+                    if target != targets[-1]:
+                        backup = _back_up(target, temporary_beside(target))
+                        undo.callback(os.replace, backup, target)
                     os.replace(draft, target)
                 else:
                     _take_free_name(draft, target)
@@ -57,17 +59,18 @@ def write_files(writers: Mapping[Path, Callable[[BinaryIO], object]], overwrite:
             undo.pop_all()
 
 
-def _second_name(path: Path, name: Path) -> Path:
+def _back_up(path: Path, name: Path) -> Path:
     try:
         os.link(path, name)
-    except OSError:  # The file system has no links.
+    except OSError:  # The file system has no hard links.
         shutil.copy2(path, name)
     return name
 
 
 def _take_free_name(draft: Path, target: Path) -> None:
     try:
-        os.link(draft, target)  # Unlike a rename, this fails if the name was taken since.
+        os.link(draft, target)  # Unlike a rename, this fails if the name has been taken meanwhile.
     except OSError:
-        check_writable(target, overwrite=False)  # Otherwise the file system has no links.
+        # Either the name is taken, and this check raises, or the file system has no hard links.
+        check_writable(target, overwrite=False)
         os.replace(draft, target)

@@ -12,7 +12,7 @@ differently, so the template leaves the spelling open:
     Option("floor", 40.0)        floor=40                 --floor 40
     ===========================  =======================  =====================
 
-The last form is given as one of the values, and so is a `Message` within another.
+An `Option` is passed as one of the template's values. So is a `Message` that is part of another.
 """
 
 from collections.abc import Callable
@@ -51,9 +51,12 @@ def _as_literal(value: Any) -> str:
 
 
 class Message(str):
-    """As text it is worded for Python. Messages of one `kind` differ only in their `values`."""
+    """A string that is worded for Python, and that keeps its template and values for rewording.
 
-    kind: str  # The template, for `str.format`.
+    Messages of one `kind` differ only in their `values`.
+    """
+
+    kind: str  # This is the template, in the syntax of `str.format`.
     values: dict[str, Any]
 
     def __new__(cls, template: str, /, **values: Any) -> Self:
@@ -61,12 +64,12 @@ class Message(str):
         message.kind, message.values = template, values
         return message
 
-    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:  # For pickle.
+    def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, Any]]:  # pickle and copy call this.
         return (self.kind,), self.values
 
 
 def worded(message: object, spelling: Spelling) -> str:
-    """The text of a message, or of the error or warning that carries one."""
+    """Return the text of a message, error or warning, with its options spelled by `spelling`."""
     if isinstance(message, BaseException):
         message = message_of(message)
     if isinstance(message, Message):
@@ -75,24 +78,24 @@ def worded(message: object, spelling: Spelling) -> str:
 
 
 def message_of(error: BaseException) -> str:
-    """What an error says, still as a record if it was raised with one."""
+    """Return an error's text, as a `Message` if the error was raised with one."""
     carried = error.args[0] if len(error.args) == 1 else None
     return carried if isinstance(carried, Message) else str(error)
 
 
 def joined(separator: str, parts: list[str]) -> Message:
-    """`str.join` for messages."""
+    """Join messages as `str.join` would, but keep their options open to respelling."""
     values = {f"part{place}": part for place, part in enumerate(parts)}
     return Message(separator.join(f"{{{name}}}" for name in values), **values)
 
 
 def pvalue_words(pvalue: float) -> str:
-    """No approximation of a tail holds much beyond 1e-12."""
+    """Format a p-value. Below 1e-12 only that bound is given, since tails are approximate."""
     return f"p = {pvalue:.2g}" if pvalue > 1e-12 else "p < 1e-12"
 
 
 def label_text(label: Any) -> str:
-    """A label on one printable line."""
+    """Return a label as one line of text, with any unprintable characters escaped."""
     text = ", ".join(map(str, label)) if isinstance(label, tuple) else str(label)
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 _Item = TypeVar("_Item")
 _Outcome = TypeVar("_Outcome")
 
-# For a thread that `map_threads` started, the errors of all its fellows.
+# In a thread that `map_threads` started, `errors` lists the errors of all threads of that call.
 _thread = threading.local()
 
 
@@ -21,7 +21,10 @@ class _Stopped(BaseException):
 
 
 def checkpoint() -> None:
-    """Ctrl-C reaches the main thread alone; long loops call this so that the others follow it."""
+    """Stop this worker thread if another thread of its call has failed or been interrupted.
+
+    Ctrl-C reaches only the main thread, so long loops must call this function.
+    """
     if getattr(_thread, "errors", None):
         raise _Stopped
 
@@ -29,7 +32,7 @@ def checkpoint() -> None:
 def map_threads(
     job: Callable[[_Item], _Outcome], items: Sequence[_Item], workers: int
 ) -> list[_Outcome]:
-    """Map on the calling thread and `workers` - 1 others, none of which outlives the call."""
+    """Map `job` over the items, on this thread and `workers` - 1 others that end with the call."""
     outcomes: list[Any] = [None] * len(items)
     waiting = list(reversed(range(len(items))))
     errors: list[BaseException] = []
@@ -108,7 +111,11 @@ def map_chunks(
 
 
 def split_by_cost(seconds: Sequence[float], remote: bool) -> list[slice]:
-    """Runs of items that are worth a task each: longer where a task must be pickled and sent."""
+    """Split items into consecutive slices that each take long enough to be worth a task.
+
+    `seconds` has the expected time of each item. A `remote` task must be pickled and sent, so its
+    slices are longer: about 200 in all, but each of 0.05 to 2 seconds.
+    """
     target = min(max(sum(seconds) / 200, 0.05), 2.0) if remote else 0.01
     parts, start, total = [], 0, 0.0
     for end, cost in enumerate(seconds, 1):

@@ -19,7 +19,7 @@ _SPEED = re.compile(
 
 
 def size_of_speed(unit: str) -> float | None:
-    """The size of a unit in km/s, or None if it is not a known linear speed."""
+    """Return the size of a unit in km/s, or None if the text is not a known linear speed."""
     spelled = re.sub(r"^10(\^|\*\*)(?=\d)", "10+", unit.strip().lower())
     spelled = re.sub(r"[\s_^*·]|(?<=m)\.|\((?=-1)|(?<=-1)\)", "", spelled)
     spelled = re.sub(r"met(er|re)s?", "m", spelled.replace("kilo", "k").replace("centi", "c"))
@@ -31,10 +31,10 @@ def size_of_speed(unit: str) -> float | None:
 
 
 def unit_of(value: Any) -> Any:
-    """The unit that a value carries, as an object or as text; None if it has none."""
+    """Return the unit that a value carries, as an object or as text, or None if it has none."""
     if type(value) in (float, int, np.float64, np.ndarray):
         return None
-    # pint's pandas columns keep it in their dtype, and Dask in a sample of its chunks.
+    # pint's pandas columns keep the unit in their dtype, and Dask keeps it in `_meta`.
     holders = [value, getattr(value, "dtype", None), getattr(value, "_meta", None)]
     if isinstance(value, np.ma.MaskedArray) or hasattr(value, "dims"):
         holders.insert(1, getattr(value, "data", None))
@@ -54,7 +54,7 @@ def unit_of(value: Any) -> Any:
 
 
 def unit_factor(value: object, name: str, target: str = "km/s") -> float:
-    """What to multiply by to reach `target`; one for anything without a unit."""
+    """Return the factor that converts a value to the unit `target`, or one if it has no unit."""
     unit = unit_of(value)
     if unit is None or str(unit) == target:
         return 1.0
@@ -72,7 +72,7 @@ def _linear_factor(unit: Any, target: str) -> float | None:
         unit = require("astropy.units", f"The unit {unit!r}").Unit(unit, parse_strict="silent")
     try:
         converted = [(size * unit).to(target) for size in (1.0, 2.0)]
-    except Exception:  # Each library has errors of its own.
+    except Exception:  # Each library of units raises its own classes of error.
         return None
     one, two = (float(x.magnitude if hasattr(x, "magnitude") else x.value) for x in converted)
     return one if math.isclose(two, 2 * one) else None

@@ -1,4 +1,4 @@
-"""Laws for the orientation of spin axes, one a file, and the table that names them."""
+"""Laws for the orientation of spin axes, each in its own module, and the table of their names."""
 
 from typing import Any
 
@@ -37,7 +37,7 @@ __all__ = [
     "table_of",
 ]
 
-# The laws that a few numbers fix, by their names in the command. Files use the classes' names.
+# These are the parametric laws, under their names in the command. Saved files use the class names.
 LAWS: dict[str, Any] = {"isotropic": Isotropic, "power": PowerLaw, "cone": Cone, "fisher": Fisher}
 
 

@@ -1,4 +1,4 @@
-"""What every law of spin axes is: a table of inclinations."""
+"""The base class of the laws of spin axes, which holds a law as a table of inclinations."""
 
 import math
 from collections.abc import Callable
@@ -17,8 +17,8 @@ INTERVALS = 1024
 class InclinationLaw:
     """A distribution of the inclination i, folded onto 0-90 degrees.
 
-    The base of `Isotropic`, `PowerLaw`, `Cone`, `Fisher` and `AxisDensity`; it is not built
-    directly. Laws are immutable, hashable and picklable.
+    This is the base class of `Isotropic`, `PowerLaw`, `Cone`, `Fisher` and `AxisDensity`, and is
+    not built directly. Laws are immutable, hashable and picklable.
 
     Examples
     --------
@@ -28,7 +28,8 @@ class InclinationLaw:
     True True
     """
 
-    # Every law is a table of angles (radians) and the probability below each, isotropic in between.
+    # Every law is a table of angles in radians and the CDF at each. Between two angles of the
+    # table, the axes are isotropic.
     __slots__ = ("_angles", "_below", "_key", "_parameters")
 
     def __init__(self, angles: Floats, below: Floats, parameters: dict[str, float]) -> None:
@@ -53,7 +54,7 @@ class InclinationLaw:
         Parameters
         ----------
         n : int
-            How many.
+            The number of inclinations to draw.
         rng : int or numpy.random.Generator, optional
             The source of randomness.
 
@@ -91,7 +92,7 @@ def isotropic_table() -> tuple[Floats, Floats]:
 
 
 def integrate(density: Callable[[Floats], Floats], angles: Floats) -> tuple[Floats, Floats]:
-    """Tabulate a density on 0-90 degrees by the midpoint rule."""
+    """Return the angles and the unnormalized CDF at each, by the midpoint rule."""
     masses = density((angles[1:] + angles[:-1]) / 2) * np.diff(angles)
     if not masses.sum() > 0:
         raise InputValueError("the density of inclinations is zero everywhere")
@@ -118,7 +119,7 @@ ISOTROPIC = Isotropic()
 
 
 def table_of(law: InclinationLaw) -> tuple[Floats, Floats]:
-    """Angles in radians, and the probability below each."""
+    """Return a law's angles in radians, and its CDF at each."""
     return law._angles, law._below
 
 
@@ -128,5 +129,5 @@ def sine_quantile(law: InclinationLaw, levels: Any) -> Floats:
 
 
 def speed_reach(law: InclinationLaw) -> float:
-    """How far true speeds extend, in units of the largest projected speed."""
+    """Return how far true speeds extend, as a multiple of the largest projected speed."""
     return 1.0 if law == ISOTROPIC else 1 / float(sine_quantile(law, 0.8))

@@ -34,7 +34,8 @@ class Cone(InclinationLaw):
         axis, half = math.radians(min(inclination, 180 - inclination)), math.radians(half_angle)
 
         def density(angle: Floats) -> Floats:
-            # The arc of the circle at this inclination, and of its mirror image, inside the cone.
+            # The density is proportional to the length of arc that lies inside the cone, on the
+            # circle at this inclination and on its mirror image at 180 degrees - i.
             along = np.cos(angle) * math.cos(axis)
             across = np.maximum(np.sin(angle) * math.sin(axis), 1e-300)
             cosines = (math.cos(half) + np.array([-along, along])) / across

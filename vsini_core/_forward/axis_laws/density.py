@@ -19,8 +19,8 @@ class AxisDensity(InclinationLaw):
     ----------
     density : callable
         Maps an array of angles in radians, from 0 to pi / 2, to the probability per unit angle.
-        It need not be normalized: ``numpy.sin`` is isotropic. It is tabulated at once on 1024
-        intervals and not kept.
+        The density need not be normalized: ``numpy.sin`` is isotropic. The function is tabulated
+        immediately on 1024 intervals, and is not kept.
 
     Examples
     --------
@@ -40,7 +40,7 @@ class AxisDensity(InclinationLaw):
             values = as_floats(density(angles), "the density of inclinations")
             if values.shape not in ((), angles.shape) or (values < 0).any():
                 raise InputValueError(
-                    "the density must give one value, not negative, for each angle"
+                    "the density must return one non-negative value for each angle"
                 )
             return values
 

@@ -10,7 +10,8 @@ from ..._util.types import Floats
 from .base import INTERVALS, InclinationLaw, integrate, isotropic_table
 
 MAX_KAPPA = 1e4
-_REACH = 9  # In units of 1 / sqrt(kappa). Further from the mean axis lies less than 1e-16.
+# Less than 1e-16 of the axes lie further from the mean axis than this many times 1 / sqrt(kappa).
+_REACH = 9
 
 
 class Fisher(InclinationLaw):
@@ -48,7 +49,7 @@ class Fisher(InclinationLaw):
 
 def _tabulate(kappa: float, axis: float) -> tuple[Floats, Floats]:
     def density(angle: Floats) -> Floats:
-        # The cosh's two terms, each with the exponential that i0e leaves out, so none overflows.
+        # To avoid overflow, each term of the cosh absorbs the exponential that i0e leaves out.
         near = np.exp(kappa * (np.cos(angle - axis) - 1))
         far = np.exp(-kappa * (np.cos(angle + axis) + 1))
         over_azimuth = scipy.special.i0e(kappa * np.sin(angle) * math.sin(axis))

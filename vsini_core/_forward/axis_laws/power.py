@@ -1,4 +1,4 @@
-"""A power of sin i."""
+"""Axes whose density is a power of sin i."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""The families of f(v), each by its survival function, and the table that names them."""
+"""The parametric families of f(v), each given by its survival function P(V > v)."""
 
 import math
 from collections.abc import Callable
@@ -15,73 +15,81 @@ class Argument(NamedTuple):
     """A parameter of a family."""
 
     name: str
-    # What is searched: the "log", the "square" or the "plain" value. The likelihood should be
-    # nearly quadratic in it.
+    # The search runs over the parameter's "log", its "square" or its "plain" value, whichever
+    # makes the log likelihood most nearly quadratic.
     coordinate: str
     low: float = 0.0
     high: float = math.inf
     is_speed: bool = False
 
 
-# A family's arguments, from the median and the standard deviation of the stars.
+# A Guess gives starting values of a family's arguments from a median and a standard deviation.
 Guess: TypeAlias = Callable[[float, float], tuple[float, ...]]
 
 
 class Family(NamedTuple):
     name: str
     arguments: tuple[Argument, ...]
-    survival: Callable[..., Floats]  # Of speeds and the arguments, which broadcast.
+    survival: Callable[..., Floats]  # This takes speeds and then the arguments, and broadcasts.
     guess: Guess
     other_guesses: tuple[Guess, ...] = ()
-    is_rough: bool = False  # Its support has an end, so log L has kinks and cliffs.
-    n_simulated: float = math.inf  # If it is made of simulated stars, their effective number.
+    # A family is rough if its support has an end that moves, which gives log L kinks and jumps.
+    is_rough: bool = False
+    # A family that is made of simulated stars records their effective number.
+    n_simulated: float = math.inf
 
 
 SCALE = Argument("scale", "log", is_speed=True)
 
 
 def _maxwell(v: Floats, scale: Floats) -> Floats:
-    """v^2 exp(-v^2 / 2 scale^2)"""
+    """Return the survival function of the density v^2 exp(-v^2 / (2 scale^2))."""
     z = v / scale
     return scipy.special.erfc(z / math.sqrt(2)) + math.sqrt(2 / math.pi) * z * np.exp(-z * z / 2)
 
 
 def _lagged_maxwell(v: Floats, scale: Floats, lag: Floats) -> Floats:
-    """A Maxwellian in v - lag (Zorec & Royer 2012, who tabulate sqrt(2) scale)."""
+    """Return the survival function of a Maxwellian in v - lag.
+
+    Zorec & Royer (2012) use this family, and tabulate sqrt(2) times the scale.
+    """
     return _maxwell(np.maximum(v - lag, 0), scale)
 
 
 def _normal(v: Floats, loc: Floats, scale: Floats) -> Floats:
-    """Cut at zero."""
+    """Return the survival function of a normal distribution that is truncated at zero."""
     return np.exp(scipy.special.log_ndtr((loc - v) / scale) - scipy.special.log_ndtr(loc / scale))
 
 
 def _lognormal(v: Floats, sigma: Floats, scale: Floats) -> Floats:
-    """The scale is the median."""
+    """Return the survival function of a log-normal distribution whose median is `scale`."""
     return scipy.special.ndtr(-np.log(np.maximum(v, 1e-300) / scale) / sigma)
 
 
 def _gamma(v: Floats, shape: Floats, scale: Floats) -> Floats:
-    """v^(shape - 1) exp(-v / scale)"""
+    """Return the survival function of the density v^(shape - 1) exp(-v / scale)."""
     return scipy.special.gammaincc(shape, v / scale)
 
 
 def _tsallis(v: Floats, scale: Floats, q: Floats) -> Floats:
-    """v^2 [1 + (q - 1) v^2 / scale^2]^(-1 / (q - 1)), which makes a beta distribution.
+    """Return the survival function of the density v^2 [1 + (q - 1) v^2 / scale^2]^(-1 / (q - 1)).
 
-    With x = |q - 1| v^2 / scale^2, it is one in 1 / (1 + x) for q > 1, and in 1 - x for q < 1.
+    With x = |q - 1| v^2 / scale^2, the variable 1 / (1 + x) has a beta distribution for q > 1, and
+    1 - x has one for q < 1.
     """
-    distance = np.maximum(np.abs(q - 1), 1e-7)  # At q = 1 it is a Maxwellian, but only as a limit.
+    # The family tends to a Maxwellian as q tends to 1, but the formula is singular at q = 1.
+    distance = np.maximum(np.abs(q - 1), 1e-7)
     x = distance * (v / scale) ** 2
     shape = np.where(q > 1, np.maximum(1 / distance - 1.5, 1e-9), 1 / distance + 1)
     return scipy.special.betainc(shape, 1.5, np.where(q > 1, 1 / (1 + x), np.maximum(1 - x, 0)))
 
 
 def _kaniadakis(v: Floats, scale: Floats, kappa: Floats) -> Floats:
-    """v^2 exp_kappa(-v^2 / scale^2): two beta distributions in t = exp_kappa^(2 kappa).
+    """Return the survival function of the density v^2 exp_kappa(-v^2 / scale^2).
 
     Here exp_kappa(x) = (sqrt(1 + kappa^2 x^2) + kappa x)^(1 / kappa) = exp(asinh(kappa x) / kappa),
-    as in equation 1 of Carvalho et al. (2009).
+    as in equation 1 of Carvalho et al. (2009). The variable t = exp_kappa^(2 kappa) follows a
+    mixture of two beta distributions.
     """
     kappa = np.maximum(kappa, 1e-5)
     t = np.exp(-2 * np.arcsinh(kappa * (v / scale) ** 2))
@@ -91,7 +99,7 @@ def _kaniadakis(v: Floats, scale: Floats, kappa: Floats) -> Floats:
     return both / (1 + second)
 
 
-# A Maxwellian's median is 1.538 scales, and its standard deviation 0.673.
+# A Maxwellian's median is 1.538 times its scale, and its standard deviation is 0.673 times.
 def _guess_maxwell(median: float, spread: float) -> tuple[float, ...]:
     return (median / 1.538,)
 
@@ -110,7 +118,7 @@ def _guess_lognormal(median: float, spread: float) -> tuple[float, ...]:
 
 
 def _guess_gamma(median: float, spread: float) -> tuple[float, ...]:
-    # A gamma's deviation is scale sqrt(shape), and its median about scale (shape - 0.3).
+    # A gamma's standard deviation is scale sqrt(shape), and its median about scale (shape - 0.3).
     shape = (median / spread) ** 2 + 0.5
     return shape, median / (shape - 0.3)
 
@@ -121,7 +129,7 @@ def _guess_tailed(index: float, median: float, spread: float) -> tuple[float, ..
 
 _LAG = Argument("lag", "plain", is_speed=True)
 LOC = Argument("loc", "plain", -math.inf, is_speed=True)
-# At their upper bounds the tails fall as 1 / v, and hold no finite mass.
+# At the upper bounds of q and kappa the tails fall as 1 / v, so the density cannot be normalized.
 _Q, _KAPPA = Argument("q", "plain", -math.inf, 5 / 3), Argument("kappa", "square", 0, 2 / 3)
 
 FAMILIES = {

@@ -1,4 +1,4 @@
-"""A sum of families with some parameters fixed: from numbers to the masses of cells."""
+"""A mixture of families with some parameters fixed, and the cell masses that it gives."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,13 +12,19 @@ from ..._util.types import Floats
 from .families import Argument, Family
 
 _WEIGHT = Argument("weight", "plain", 0, 1)
-_LOG_RANGE = 7.0  # How far a logarithm is searched, from one or from the typical speed.
-_PLAIN_RANGE = 30.0  # The same for a plain value.
-_INSIDE = 1e-3  # A family has no finite mass on its upper bound, so the search stops short.
+# The search keeps each coordinate within these distances of zero. Speeds are first divided by the
+# typical speed.
+_LOG_RANGE = 7.0
+_PLAIN_RANGE = 30.0
+# A family cannot be normalized at its upper bound, so the search stops this far below the bound.
+_BOUND_MARGIN = 1e-3
 
 
 def arguments_of(families: Sequence[Family]) -> dict[str, Argument]:
-    """Every parameter by its name. In a sum, each component has a weight and a number."""
+    """Return every parameter by name.
+
+    In a mixture, each component also has a weight, and its names end in the component's number.
+    """
     if len(families) == 1:
         return {argument.name: argument for argument in families[0].arguments}
     return {
@@ -39,8 +45,9 @@ def check_fixed(families: Sequence[Family], fixed: Mapping[str, float]) -> None:
             low, high = arguments[name].low, arguments[name].high
             raise InputValueError(f"{name} must lie between {low:g} and {high:.4g}, not {value:g}")
     weights = [fixed[name] for name in fixed if arguments[name] == _WEIGHT]
-    if sum(weights) > 1 + 1e-9 or (len(weights) == len(families) and sum(weights) < 1 - 1e-9):
-        raise InputValueError(f"the weights must add up to one, not {sum(weights):g}")
+    total, all_fixed = sum(weights), len(weights) == len(families)
+    if total > 1 + 1e-9 or (all_fixed and total < 1 - 1e-9):
+        raise InputValueError(f"the weights must add up to one, not {total:g}")
 
 
 def is_allowed(argument: Argument, value: float) -> bool:
@@ -50,9 +57,10 @@ def is_allowed(argument: Argument, value: float) -> bool:
 
 
 class Formula:
-    """Maps a vector of search coordinates to the parameters, and those to masses.
+    """Maps a vector of search coordinates to the parameters, and the parameters to cell masses.
 
-    Free weights break a stick: each but the last takes a share of what the others left.
+    The free mixture weights are parametrized by stick-breaking: the coordinate of each is the
+    fraction that it takes of the weight left by those before it, and the last takes the rest.
     """
 
     def __init__(
@@ -73,7 +81,7 @@ class Formula:
         return Formula(self.families, self.fixed | {name: value}, self.typical_speed)
 
     def components(self) -> list[list[str]]:
-        """The names of each component's own parameters."""
+        """Return the names of each component's parameters, without its weight."""
         numbers = [""] if len(self.families) == 1 else range(1, len(self.families) + 1)
         return [
             [f"{argument.name}{number}" for argument in family.arguments]
@@ -95,7 +103,7 @@ class Formula:
         return coordinate * self.typical_speed if argument.is_speed else coordinate
 
     def box(self, name: str) -> tuple[float, float]:
-        """The range of a coordinate that is searched."""
+        """Return the lower and upper bounds of the search in a parameter's coordinate."""
         argument = self.arguments[name]
         if argument.coordinate == "log":
             return -_LOG_RANGE, _LOG_RANGE
@@ -104,7 +112,7 @@ class Formula:
         low = max(argument.low, -_PLAIN_RANGE)
         if math.isinf(argument.high):
             return low, _PLAIN_RANGE
-        return low, self.coordinate(name, argument.high - _INSIDE)
+        return low, self.coordinate(name, argument.high - _BOUND_MARGIN)
 
     def vector(self, values: Mapping[str, float]) -> Floats:
         coordinates = {name: self.coordinate(name, values[name]) for name in self.free}
@@ -114,7 +122,7 @@ class Formula:
         return np.clip([coordinates[name] for name in self.free], self.lower, self.upper)
 
     def values(self, vectors: Floats) -> dict[str, Floats]:
-        """Every parameter, for each vector (row)."""
+        """Return the value of every parameter for each vector of coordinates (row)."""
         ones = np.ones(len(vectors))
         values = {name: value * ones for name, value in self.fixed.items()}
         values |= {name: self.value(name, vectors[:, k]) for k, name in enumerate(self.free)}
@@ -129,24 +137,24 @@ class Formula:
         return {name: float(values[name][0]) for name in self.names}
 
     def survival(self, values: Mapping[str, Any], speeds: Floats) -> Floats:
-        """The share of the stars above each speed (column), for each set of values (row)."""
+        """Return the fraction of stars above each speed (column), for each set of values (row)."""
         total: Any = 0.0
         with np.errstate(all="ignore"):
             if not self.names:
                 return self.families[0].survival(speeds)[None]
             for k, (family, names) in enumerate(zip(self.families, self.components(), strict=True)):
                 sets = list(zip(*(np.ravel(values[name]).tolist() for name in names), strict=True))
-                # Rows that differ only in other components share this one's work.
+                # This component is evaluated once for rows that differ only in other components.
                 distinct = list(dict.fromkeys(sets))
-                own = family.survival(speeds, *np.array(distinct).T[..., None])
-                own = own[[distinct.index(row) for row in sets]]
+                component = family.survival(speeds, *np.array(distinct).T[..., None])
+                component = component[[distinct.index(row) for row in sets]]
                 if self.weights:
-                    own = own * np.reshape(values[self.weights[k]], (-1, 1))
-                total = total + own
+                    component = component * np.reshape(values[self.weights[k]], (-1, 1))
+                total = total + component
         return np.asarray(total)
 
     def masses(self, values: Mapping[str, Any], edges: Floats) -> Floats:
-        """The last cell takes all that lies beyond it."""
+        """Return the cell masses (columns). The last cell includes all the mass beyond the grid."""
         survival = self.survival(values, edges)
         survival[:, -1] = 0
         return np.maximum(survival[:, :-1] - survival[:, 1:], 0)

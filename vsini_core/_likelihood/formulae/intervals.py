@@ -10,20 +10,27 @@ from ..._util.types import Floats
 from .formula import Formula
 from .search import Fit, Search
 
-_VAGUE = 1 / 3**2  # A precision for each coordinate, which keeps undetermined ones finite.
+# The precision in any direction is at least this, so that an undetermined coordinate gets a
+# standard deviation of 3 and not an infinite one.
+_LEAST_PRECISION = 1 / 3**2
 _MAX_TRIALS = 12
-_CLOSE = 0.1  # Standard deviations from the level. The rest is interpolated.
-_PROFILE_STEPS, _PROFILE_TOLERANCE = 20, 0.01  # The tolerance is on log L, which falls by about 2.
+# The search for an end stops within this many standard deviations of it, and then interpolates.
+_CLOSE = 0.1
+# The tolerance is on log L, which falls by about 2 from its maximum to the end of a 95% interval.
+_PROFILE_STEPS, _PROFILE_TOLERANCE = 20, 0.01
 
 
 def covariance_factor(fit: Fit) -> Floats:
-    """F, where F F^T is the covariance of the search coordinates."""
+    """Return a matrix F such that F F^T is the covariance of the search coordinates."""
     curvatures, directions = np.linalg.eigh(fit.point.curvature)
-    return directions / np.sqrt(np.maximum(curvatures, _VAGUE))
+    return directions / np.sqrt(np.maximum(curvatures, _LEAST_PRECISION))
 
 
 def covariance(formula: Formula, fit: Fit) -> Floats:
-    """Of all parameters, in their order. Those that are fixed have zeros."""
+    """Return the covariance of all parameters by the delta method, in the order of their names.
+
+    The rows and columns of fixed parameters are zero.
+    """
     steps = 1e-4 * np.eye(len(formula.free))
     up = np.minimum(fit.point.vector + steps, formula.upper)
     down = np.maximum(fit.point.vector - steps, formula.lower)
@@ -36,9 +43,11 @@ def covariance(formula: Formula, fit: Fit) -> Floats:
 def profile_intervals(
     search: Search, formula: Formula, fit: Fit, level: float
 ) -> tuple[dict[str, Parameter], list[Fit]]:
-    """At each end, twice the loss in log L is the quantile of a chi-square (Wilks 1938).
+    """Return each parameter with its profile-likelihood interval, and the fits at the ends.
 
-    Also returns the outermost fit that was tried within each end.
+    At each end, twice the fall in log L equals the quantile of a chi-square with one degree of
+    freedom (Wilks 1938). The fit that is returned for an end is the last one tried that lay inside
+    the interval or close to that end.
     """
     target = NormalDist().inv_cdf((1 + level) / 2)
     parameters: dict[str, Parameter] = {}
@@ -46,7 +55,7 @@ def profile_intervals(
     for name, value in fit.values.items():
         if name in formula.fixed or open_weights == [name]:
             low = high = value
-        elif open_weights[1:] == [name]:  # The second of two is the rest of the first.
+        elif open_weights[1:] == [name]:  # Two free weights have a fixed sum, so one profile does.
             first = parameters[open_weights[0]]
             low, high = max(value + first.value - first.high, 0), value + first.value - first.low
         else:
@@ -60,12 +69,13 @@ def profile_intervals(
 def _profile_end(
     search: Search, formula: Formula, fit: Fit, name: str, side: int, target: float
 ) -> tuple[float, Fit]:
-    """Where r = sqrt(2 (log L - profile log L)) reaches the target, below or above the best fit.
+    """Return the lower (`side` -1) or upper (+1) end of an interval, and a fit near that end.
 
-    r is nearly linear in the distance along the coordinate, so a secant finds the end in one or two
-    fits. If r stays below the target, the interval is open to the parameter's bound.
+    The end is where r = sqrt(2 (log L - profile log L)) reaches `target`. Since r is nearly linear
+    in the distance along the coordinate, a secant finds the end in one or two fits. If r stays
+    below the target, the interval extends to the parameter's bound.
     """
-    # 1. The room on this side.
+    # 1. Find how far the coordinate can move on this side.
     argument, is_weight = formula.arguments[name], name in formula.weights
     origin = formula.coordinate(name, fit.values[name])
     (lowest, highest), upper_bound = formula.box(name), argument.high
@@ -78,8 +88,9 @@ def _profile_end(
     def value_at(distance: float) -> float:
         return float(formula.value(name, min(max(origin + side * distance, lowest), highest)))
 
-    # 2. The first trial is the end of the quadratic approximation. Where that is narrow enough to
-    #    trust, the other coordinates start on its ridge. The last weight goes by the one before it.
+    # 2. The first trial is where the quadratic approximation puts the end. If that interval is
+    #    narrow enough to trust, the other coordinates start at their conditional maximum. The last
+    #    weight has no coordinate, so it borrows the standard deviation of the weight before it.
     factor = covariance_factor(fit)
     row = factor[formula.free.index(name if name in formula.free else formula.open_weights[-2])]
     deviation = math.sqrt(row @ row)
@@ -94,7 +105,8 @@ def _profile_end(
     for _ in range(_MAX_TRIALS):
         held = formula.fixing(name, value_at(distance))
         best = search.maximize(held, start, _PROFILE_STEPS, _PROFILE_TOLERANCE)
-        if formula.is_rough and start is not fit.values:  # A lesser maximum would end it too soon.
+        # A rough likelihood has local maxima, and stopping at one would make the interval too short.
+        if formula.is_rough and start is not fit.values:
             again = search.maximize(held, fit.values, _PROFILE_STEPS, _PROFILE_TOLERANCE)
             best = max(best, again, key=lambda each: each.point.value)
         r = math.sqrt(min(max(2 * (fit.point.value - best.point.value), 0), 1e6))
@@ -112,10 +124,13 @@ def _profile_end(
             start = fit.values
         close = abs(r - target) < _CLOSE
         if math.isinf(outer):
-            distance = min(distance * min(target / max(r, 1e-9), 4), room)
-        else:  # Until it is close, a step stays off the bracket's ends, where a secant can stall.
-            share = (target - inner_r) / max(outer_r - inner_r, 1e-300)
-            distance = inner + (outer - inner) * (share if close else min(max(share, 0.15), 0.85))
+            growth = min(target / max(r, 1e-9), 4)
+            distance = min(distance * growth, room)
+        else:
+            fraction = (target - inner_r) / max(outer_r - inner_r, 1e-300)
+            if not close:  # A secant can stall near the ends of its bracket.
+                fraction = min(max(fraction, 0.15), 0.85)
+            distance = inner + (outer - inner) * fraction
         if close:
             break
     return value_at(distance), outermost
