@@ -39,7 +39,9 @@ __all__ = [
 ]
 
 _MAX_CURVES = 6
-_WIDE_SPAN = 15  # From the slowest median to the fastest tail.
+# The speed axis is logarithmic if the largest 99th percentile is over this many times the smallest
+# median.
+_WIDE_SPAN = 15
 
 
 def pdf(
@@ -57,9 +59,9 @@ def pdf(
     Parameters
     ----------
     result : Result
-        What to draw.
+        The fit to draw.
     ax : matplotlib.axes.Axes, optional
-        Where to draw. Each further result on it gets another line style.
+        The axes to draw on. Each further result on the same axes gets a different line style.
     vsini : array_like, optional
         The sample, to show as a histogram.
     label : str, optional
@@ -67,7 +69,7 @@ def pdf(
     band : bool
         Shade the band and mark `Result.peaks` with their intervals, if the result has bands.
     speed_axis : {"auto", "linear", "log"}
-        "auto" is logarithmic for a long tail. A density is then drawn per dex.
+        "auto" is logarithmic if the tail is long. On a logarithmic axis, densities are per dex.
     **style
         Passed to ``ax.plot``.
 
@@ -97,7 +99,8 @@ def pdf(
     if shaded is not None:
         drawing.mark_peaks(ax, result, density, named=alone)
     if alone:
-        # A rise behind the limits must not flatten what the data show.
+        # The density can be very high where limits leave it unconstrained. The vertical range is
+        # therefore set by the constrained part, which would otherwise look flat.
         known = result.velocity >= (result.diagnostics.get("constrained", (0,))[0] or 0)
         if result.kde is None and (peak := np.max(density[known], initial=0)):
             ax.set_ylim(0, min(ax.get_ylim()[1], 3.5 * peak))
@@ -158,19 +161,19 @@ def projection(
     """Draw the fit, projected back to v sin i, over the histogram of the sample.
 
     A likelihood fit is drawn as the catalog would show it, with its noise, rounding and selection,
-    and limits are spread over the speeds that they allow. A KDE method takes values as exact, so
-    its projection has no noise, and limits stand at their own values.
+    and each limit is spread over the speeds that it allows. A KDE method treats values as exact, so
+    its projection has no noise, and limits are drawn at their listed values.
 
     Parameters
     ----------
     result : Result
         The fit.
     vsini, errors, upper_limits, lower_limits, weights : array_like
-        The sample. Without `errors`, those that were fitted are assumed.
+        The sample. Without `errors`, the errors of the fitted sample are assumed.
     broadening, broadening_errors : float or array_like, optional
-        As in `deconvolve`. Without them, those that were fitted are assumed.
+        As in `deconvolve`. Without them, the broadening of the fitted sample is assumed.
     relative_to : array_like, optional
-        Needed with a result that was fitted with it. The projection then has no noise.
+        Required if the result was fitted with `relative_to`. The projection then has no noise.
     ax, speed_axis
         As in `pdf`.
 
@@ -187,7 +190,9 @@ def projection(
     """
     drawing.expect(result, Result)
     if (relative_to is None) != bool(result.unit):
-        raise InputValueError("relative_to goes with a result that was fitted with it, and only so")
+        raise InputValueError(
+            "relative_to must be given if the result was fitted with it, and not otherwise"
+        )
     columns = StarColumns(
         vsini,
         errors=errors,
@@ -229,11 +234,11 @@ def qq(
     Parameters
     ----------
     first, second : Result or SciPy distribution
-        On the horizontal and the vertical axis.
+        The distributions for the horizontal and the vertical axis.
     labels : pair of str
         Their names, as plain text.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on.
 
     Returns
     -------
@@ -261,9 +266,9 @@ def lcurve(curves: RegularizationCurves, *, ax: Any = None) -> Any:
     Parameters
     ----------
     curves : RegularizationCurves
-        From `regularization_curves`.
+        The output of `regularization_curves`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on.
 
     Returns
     -------
@@ -301,9 +306,9 @@ def phi(
     Parameters
     ----------
     curves : RegularizationCurves
-        From `regularization_curves`.
+        The output of `regularization_curves`.
     tolerance : float or None
-        The tolerance of `Iterative` to mark.
+        The tolerance of `Iterative`, which is marked by a horizontal line.
     ax, label, **style
         As in `pdf`.
 
@@ -334,12 +339,12 @@ def groups(
     ax: Any = None,
     speed_axis: str = "auto",
 ) -> Any:
-    """Draw many results: up to six as curves, more as the median and spread of each.
+    """Draw many results. Up to six are drawn as curves, and more as their medians and spreads.
 
     Parameters
     ----------
     results : mapping or sequence
-        From `deconvolve_many`. Failures are left out.
+        The output of `deconvolve_many`. Failures are left out.
     ax, speed_axis
         As in `pdf`.
 

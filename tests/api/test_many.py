@@ -122,7 +122,7 @@ def test_mistakes_in_the_call_are_raised():
     assert vc.deconvolve_many([]) == []
     with pytest.raises(ValueError, match="method must be"):
         vc.deconvolve_many(SAMPLES, method="mcmc")
-    with pytest.raises(TypeError, match="'bandwith' is no option"):
+    with pytest.raises(TypeError, match="'bandwith' is not an option"):
         vc.deconvolve_many(SAMPLES, bandwith=1)
     with pytest.raises(TypeError, match="use deconvolve for one sample"):
         vc.deconvolve_many(SAMPLES[0])

@@ -1,4 +1,4 @@
-"""The table of methods."""
+"""The table that maps the name of each method to its module."""
 
 import importlib
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from .._fitting.method import Method, MethodSettings
 from .._util import checks
 
-# Each module holds a `METHOD`, and loads on first use.
+# Each module defines a `METHOD`, and is imported when it is first used.
 METHODS = {
     "tikhonov": "_inversion.tikhonov",
     "tsvd": "_inversion.tsvd",
@@ -23,7 +23,7 @@ def method_named(name: Any) -> Method:
 
 
 def as_method(given: Any) -> tuple[Method, MethodSettings]:
-    """The method that a name or a settings object stands for, and its settings."""
+    """Return the method that a name or a settings object stands for, and its settings."""
     if isinstance(given, MethodSettings):
         methods = map(method_named, METHODS)
         return next(method for method in methods if isinstance(given, method.settings)), given

@@ -14,7 +14,7 @@ from .._util.arrays import as_floats
 from .._util.errors import InputTypeError, InputValueError
 from .._util.types import Floats
 
-_CLASSES = 128
+_CLASSES = 128  # The two CDFs are compared at up to this many quantiles of the pooled sample.
 _PERMUTATIONS_AT_ONCE = 2000
 
 
@@ -24,7 +24,7 @@ class Quantiles(NamedTuple):
     Attributes
     ----------
     levels : numpy.ndarray
-        Fractions of the stars.
+        The levels of the quantiles, as fractions of the stars.
     first, second : numpy.ndarray
         Each distribution's quantiles, in km/s.
 
@@ -48,9 +48,9 @@ class PermutationTest(NamedTuple):
     Attributes
     ----------
     statistic : float
-        The largest gap between the samples' CDFs of v sin i.
+        The largest difference between the two samples' CDFs of v sin i.
     pvalue : float
-        The chance of a gap as large if both come from one distribution.
+        The probability of a difference at least as large, if both come from one distribution.
 
     Examples
     --------
@@ -70,7 +70,7 @@ def qq(first: Any, second: Any, *, levels: ArrayLike | None = None) -> Quantiles
     Parameters
     ----------
     first, second : Result or SciPy distribution
-        What to compare.
+        The two distributions to compare.
     levels : array_like, optional
         Fractions strictly between 0 and 1. By default 0.01, 0.02, ... 0.99.
 
@@ -89,12 +89,12 @@ def qq(first: Any, second: Any, *, levels: ArrayLike | None = None) -> Quantiles
     >>> print(quantiles.first.round(), quantiles.second.round())
     [ 58. 102.] [ 55. 101.]
     """
-    shares = np.arange(1, 100) / 100 if levels is None else np.ravel(as_floats(levels, "levels"))
-    if ((shares <= 0) | (shares >= 1)).any():
+    fractions = np.arange(1, 100) / 100 if levels is None else np.ravel(as_floats(levels, "levels"))
+    if ((fractions <= 0) | (fractions >= 1)).any():
         raise InputValueError("levels must lie strictly between 0 and 1")
     if isinstance(first, Result) and isinstance(second, Result) and first.unit != second.unit:
         raise InputValueError("one result is in km/s, and the other is a ratio")
-    return Quantiles(shares, _quantiles(first, shares), _quantiles(second, shares))
+    return Quantiles(fractions, _quantiles(first, fractions), _quantiles(second, fractions))
 
 
 def _quantiles(distribution: Any, levels: Floats) -> Floats:
@@ -113,9 +113,9 @@ def permutation_test(
 ) -> PermutationTest:
     """Test whether two samples share one distribution of true speed.
 
-    Under one law of axes, two distributions of v are equal exactly when those of v sin i are. So
-    the test needs no deconvolution: it permutes the stars between the samples. It assumes that
-    both were measured alike, with the same errors, limits and rounding.
+    If both samples have the same distribution of inclinations, their distributions of v are equal
+    exactly when those of v sin i are. So the test needs no deconvolution: it permutes the stars
+    between the samples. It assumes that both samples have the same errors, limits and rounding.
 
     Parameters
     ----------
@@ -149,13 +149,17 @@ def permutation_test(
     pooled_below = np.searchsorted(pooled, cuts, side="right")
 
     def gap(below: Any) -> Any:
-        """In units of 1 / (n m), so that ties between permutations are exact."""
+        """Return the Kolmogorov-Smirnov distance, given the first sample's counts below the cuts.
+
+        The distance is multiplied by both sample sizes. It is then an integer, so ties are exact.
+        """
         return np.abs(below * len(pooled) - pooled_below * len(one)).max(axis=-1)
 
     observed = gap(np.searchsorted(np.sort(one), cuts, side="right"))
     as_large = 0
     for done in range(0, count, _PERMUTATIONS_AT_ONCE):
-        # A permutation matters only through how many stars of each class the first sample gets.
+        # A permutation matters only through the number of stars between each two cuts that go to
+        # the first sample, and those numbers are multivariate hypergeometric.
         dealt = generator.multivariate_hypergeometric(
             np.diff(pooled_below, prepend=0), len(one), min(_PERMUTATIONS_AT_ONCE, count - done)
         )

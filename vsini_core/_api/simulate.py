@@ -19,7 +19,7 @@ class _Truth(NamedTuple):
 
 
 class Simulation(_Truth):
-    """Simulated stars. It unpacks into its first three attributes.
+    """Simulated stars. The object unpacks like a tuple of its first three attributes.
 
     Attributes
     ----------
@@ -32,7 +32,7 @@ class Simulation(_Truth):
     errors : numpy.ndarray or None
         The standard errors that a catalog would quote, in km/s.
     upper_limits, lower_limits : numpy.ndarray or None
-        True for the stars at the floor and at the ceiling.
+        True for the stars that are listed at the floor and at the ceiling, respectively.
 
     Examples
     --------
@@ -72,17 +72,18 @@ def simulate(
     n : int
         The number of stars that enter the catalog, at most 1e8.
     inclination : InclinationLaw, optional
-        Isotropic by default.
+        The distribution of inclinations. It is isotropic by default.
     errors : float or array_like, optional
         The size of the errors in km/s, for all stars or for each.
     error_law : {"gaussian", "uniform", "clipped", "fractional", "quadrature"}
-        In this order, `errors` is the standard deviation; the half-width; the standard deviation,
-        with negative values set to zero; a share of each star's v sin i; or the root of the
-        standard deviation of its square.
+        The meaning of `errors`. For "gaussian" it is the standard deviation, and for "uniform" the
+        half-width. "clipped" is like "gaussian", but sets negative values to zero. For
+        "fractional" it is the standard deviation as a fraction of each star's v sin i. For
+        "quadrature" its square is the standard deviation of the square of v sin i.
     broadening, broadening_errors : float or array_like, optional
         As in `deconvolve`.
     floor, ceiling : float, optional
-        Measured values beyond them are listed there.
+        A measured value below the floor or above the ceiling is replaced by that bound.
     selection : (low, high) or callable, optional
         As in `deconvolve`.
     rng : int or numpy.random.Generator, optional
@@ -91,7 +92,7 @@ def simulate(
     Returns
     -------
     Simulation
-        The measured values and the truth behind them.
+        The measured values, and the true speeds and inclinations.
 
     Examples
     --------

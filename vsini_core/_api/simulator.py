@@ -15,11 +15,11 @@ from .._util.types import Flags, Floats
 
 MAX_STARS = 10**8
 _ERROR_LAWS = ("gaussian", "uniform", "clipped", "fractional", "quadrature")
-_LEAST_ADMITTED = 0.005  # The share of the stars that a selection must let in.
+_LEAST_ADMITTED = 0.005  # A selection must admit at least this fraction of the stars.
 
 
 class SpeedDistribution:
-    """One face for every accepted form of a distribution of v."""
+    """A common interface to every accepted form of a distribution of v."""
 
     def __init__(self, distribution: Any) -> None:
         pairs = distribution if isinstance(distribution, Sequence) else [(1, distribution)]
@@ -41,7 +41,8 @@ class SpeedDistribution:
         speeds = np.concatenate(parts)
         if speeds.shape != (n,) or (speeds < 0).any():
             raise InputValueError(
-                "the distribution must give n speeds, none negative; truncate it at zero"
+                "the distribution must give the requested number of speeds, with none negative; "
+                "if it extends below zero, truncate it at zero"
             )
         return rng.permutation(speeds) if len(parts) > 1 else speeds
 
@@ -67,21 +68,23 @@ def _pdf(part: Any, speeds: Floats) -> Any:
     if isinstance(part, Result):
         return np.interp(speeds, part.velocity, part.pdf, right=0)
     if not hasattr(part, "pdf"):
-        raise InputTypeError("the distribution needs a pdf method to be compared with")
+        raise InputTypeError(
+            "the distribution needs a pdf method, so that the estimates can be compared with it"
+        )
     return part.pdf(speeds)
 
 
 class Observed(NamedTuple):
-    """Arrays of one shape."""
+    """Simulated measurements and their true values, as arrays that all have the same shape."""
 
     vsini: Floats
-    errors: Floats  # As a catalog would quote them.
+    errors: Floats  # These are the standard errors that a catalog would quote.
     speeds: Floats
     sines: Floats
 
 
 class Survey:
-    """Takes the options of `simulate`, and checks them once for any number of samples."""
+    """The options of `simulate`, checked once so that any number of samples can be drawn."""
 
     def __init__(
         self,
@@ -102,10 +105,10 @@ class Survey:
         self.error_law = checks.choice(error_law, "error_law", _ERROR_LAWS)
         if broadening is None and broadening_errors is not None:
             raise InputValueError(
-                "broadening_errors is the scatter of a broadening, so it needs one"
+                "broadening_errors is the scatter of a broadening, so broadening must be given too"
             )
         given = {"errors": errors, "broadening": broadening, "broadening_errors": broadening_errors}
-        self.columns: dict[str, Floats] = {}  # Those that were given, with an entry for each star.
+        self.columns: dict[str, Floats] = {}  # Each column that was given has an entry per star.
         for name, column in given.items():
             if column is not None:
                 is_speed = name != "errors" or error_law != "fractional"
@@ -119,12 +122,16 @@ class Survey:
         self.selection = as_selection(selection)
 
     def observe(self, rng: np.random.Generator, samples: int) -> Observed:
-        """A row for each sample. A star that does not enter is drawn again, with the same error."""
+        """Return simulated stars, with a row for each sample.
+
+        A star that the selection rejects is drawn again, with the same size of error.
+        """
         size = samples * self.n
         stars = self._measure(np.arange(size), rng)
         (waiting,) = np.nonzero(~self._enters(stars.vsini, rng))
         tried = size
         while len(waiting):
+            # The second test gives up early when the fraction admitted is clearly too small.
             exhausted = tried > max(size, 20) / _LEAST_ADMITTED
             hopeless = tried > 1e4 and size - len(waiting) < _LEAST_ADMITTED * tried / 2
             if exhausted or hopeless:
@@ -140,34 +147,37 @@ class Survey:
         return Observed._make(column.reshape(samples, self.n) for column in stars)
 
     def limits(self, vsini: Floats) -> tuple[Flags | None, Flags | None]:
-        """The stars at the floor and at the ceiling, if there is one."""
+        """Return flags for the stars at the floor and at the ceiling, or None for no such bound."""
         return (
             vsini <= self.floor if np.isfinite(self.floor) else None,
             vsini >= self.ceiling if np.isfinite(self.ceiling) else None,
         )
 
     def _measure(self, places: Any, rng: np.random.Generator) -> Observed:
-        """The stars at these places in a run of samples."""
+        """Simulate the stars at these indices, which count through all the samples in turn."""
         size = len(places)
-        own = {name: column[places % self.n] for name, column in self.columns.items()}
+        columns = {name: column[places % self.n] for name, column in self.columns.items()}
         speeds = self.distribution.draw(size, rng)
         sines = sine_quantile(self.law, rng.random(size))
         vsini, quoted = speeds * sines, np.zeros(size)
-        if "broadening" in own:
-            widths = rng.normal(own["broadening"], own.get("broadening_errors", 0))
+        if "broadening" in columns:
+            widths = rng.normal(columns["broadening"], columns.get("broadening_errors", 0))
             vsini = np.hypot(vsini, widths)
-        if "errors" in own:
-            vsini, quoted = _with_noise(vsini, own["errors"], self.error_law, rng)
+        if "errors" in columns:
+            vsini, quoted = _with_noise(vsini, columns["errors"], self.error_law, rng)
         return Observed(vsini, quoted, speeds, sines)
 
     def _enters(self, vsini: Floats, rng: np.random.Generator) -> Flags:
         if callable(self.selection):
             chances = selection_probability(self.selection, vsini.clip(self.floor, self.ceiling))
             if chances.max() > 1:
-                raise InputValueError("to simulate a selection, its chances must be at most 1")
+                raise InputValueError(
+                    "to simulate a selection, its function must return probabilities of at most 1"
+                )
             return rng.random(len(vsini)) < chances
         low, high = admitted_range(self.selection) or (-np.inf, np.inf)
-        # A floor on the range's end admits all stars below it. A cut further down still acts.
+        # If the range starts exactly at the floor, all stars below the floor are listed there and
+        # are admitted. A range that starts lower still cuts. The same holds for the ceiling.
         above = (low <= vsini) | (low == self.floor)
         below = (vsini <= high) | (high == self.ceiling)
         return above & below & (self.floor <= high) & (low <= self.ceiling)
@@ -176,7 +186,7 @@ class Survey:
 def _with_noise(
     vsini: Floats, errors: Floats, law: str, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The measured values, and the standard errors that a catalog would quote."""
+    """Return the measured values, and the standard errors that a catalog would quote."""
     if law == "uniform":
         return vsini + errors * rng.uniform(-1, 1, len(vsini)), errors / np.sqrt(3)
     noise = rng.standard_normal(len(vsini))

@@ -24,26 +24,28 @@ from .._util.types import Floats
 _CELLS = 512
 _ANGLES = 256
 _ROWS_AT_ONCE = 2048
-# Errors are rounded to 5% and values to 10% of an error, so that like stars share their work.
+# The stars are rounded, so that similar stars can share one calculation. Errors are rounded to 5%,
+# and values to 10% of their error.
 _ERROR_STEP, _VALUE_STEP = 0.05, 0.1
-_WIDTH_STEP, _SCATTER_STEP = 0.02, 0.2  # In the logs of a broadening and of its scatter.
-_EXACT_STEP = 1e-4  # In log speed, for stars without an error.
-_STEPS_PER_NODE, _SCALE_STEP = 2, 0.02  # Stars this close in covariate or scale share a prior.
+_WIDTH_STEP, _SCATTER_STEP = 0.02, 0.2  # A broadening is rounded to 2%, and its scatter to 20%.
+_EXACT_STEP = 1e-4  # A value without an error is rounded to this step in log speed.
+# A covariate is rounded to half the spacing of the trend's nodes, and `relative_to` to 2%.
+_STEPS_PER_NODE, _SCALE_STEP = 2, 0.02
 
 
 class StarPosteriors(NamedTuple):
-    """Medians and central intervals, with an entry for each row; NaN where a row has no value.
+    """Posterior medians and central intervals for each star. A star without a value gets NaN.
 
     Attributes
     ----------
     velocity : numpy.ndarray
         The true speed in km/s.
     velocity_interval : Band
-        Its interval.
+        The interval of `velocity`.
     inclination : numpy.ndarray
         The inclination in degrees, from 0 (pole-on) to 90.
     inclination_interval : Band
-        Its interval.
+        The interval of `inclination`.
 
     Examples
     --------
@@ -77,21 +79,21 @@ def star_posteriors(
     """The posterior of each star's true speed and inclination, given its population.
 
     The prior is the result's `pdf` and law of axes; the uncertainty of `pdf` is not included.
-    No star's answer depends on the others in the call.
+    The posterior of a star does not depend on the other stars in the call.
 
     Parameters
     ----------
     result : Result or Trend
-        The population. The likelihood's is the best prior, and brings along what it assumed of
-        rounding, floors, noise and missing errors.
+        The population. A fit by the likelihood method is the best prior. Its assumptions about
+        rounding, floors, noise and missing errors are then applied to these stars too.
     vsini, errors, upper_limits, lower_limits : array_like
-        The stars, as in `deconvolve`: those that were fitted, or others of the population.
+        The stars, as in `deconvolve`. They may be the fitted stars, or others of the population.
     broadening, broadening_errors : float or array_like, optional
         As in `deconvolve`. By default, the mean broadening that was fitted.
     covariate : array_like, optional
-        Needed with a `Trend`: each star is judged by the population at its own value.
+        Required with a `Trend`. Each star's prior is the population at the star's own covariate.
     relative_to : array_like, optional
-        Needed with a result that was fitted with it. The speeds returned are still in km/s.
+        Required if the result was fitted with `relative_to`. The speeds returned are still in km/s.
     confidence_level : float
         The probability within each interval.
 
@@ -102,8 +104,8 @@ def star_posteriors(
 
     Notes
     -----
-    The posterior is proportional to ``f(v) p(i) P(report | v sin i)``, for the population's
-    density f and law of axes p.
+    The posterior is proportional to ``f(v) p(i) P(measurement | v sin i)``, where f is the
+    population's density and p is its law of axes.
 
     Examples
     --------
@@ -137,13 +139,13 @@ def star_posteriors(
     levels = np.array([0.5, tail, 1 - tail])
     found = np.full((6, len(stars.values)), np.nan)
     for prior, rows in _priors(result, stars):
-        for broadening_class, own in _by_broadening(prior, stars, rows):
-            found[:, own] = _posteriors(prior, stars.take(own), broadening_class, levels)
+        for broadening_class, members in _by_broadening(prior, stars, rows):
+            found[:, members] = _posteriors(prior, stars.take(members), broadening_class, levels)
     return StarPosteriors(found[0], Band(*found[1:3]), found[3], Band(*found[4:]))
 
 
 def _priors(result: Result | Trend, stars: Stars) -> Iterator[tuple[Result, Any]]:
-    """Each population in km/s, and the rows of its stars."""
+    """Yield each distinct prior, as a result in km/s, with the rows of the stars that have it."""
     key = next(x for x in (stars.covariate, stars.relative_to, stars.values) if x is not None)
     (rows,) = np.nonzero(~np.isnan(stars.values + key))
     if not len(rows):
@@ -152,8 +154,8 @@ def _priors(result: Result | Trend, stars: Stars) -> Iterator[tuple[Result, Any]
         inside = (result.covariate[0] <= key[rows]) & (key[rows] <= result.covariate[-1])
         if not inside.all():
             template = (
-                "{count} star(s) lie outside the trend's range, and get NaN; a trend does not "
-                "extrapolate"
+                "{count} star(s) lie outside the trend's range and get NaN, because a trend does "
+                "not extrapolate"
             )
             warnings.warn(Message(template, count=(~inside).sum()), VsiniWarning, stacklevel=3)
         rows = rows[inside]
@@ -171,7 +173,10 @@ def _priors(result: Result | Trend, stars: Stars) -> Iterator[tuple[Result, Any]
 
 
 def _by_broadening(result: Result, stars: Stars, rows: Any) -> Iterator[tuple[Broadening, Any]]:
-    """Each star's own is rounded, whatever the other stars' are."""
+    """Yield each distinct broadening, with the rows of the stars that have it.
+
+    Widths are rounded to fixed steps, so that a star's class does not depend on the other stars.
+    """
     fitted = model_of(result).measurement.broadening
     if stars.broadening is None:
         yield fitted, rows
@@ -187,7 +192,7 @@ def _by_broadening(result: Result, stars: Stars, rows: Any) -> Iterator[tuple[Br
 
 
 def _posteriors(result: Result, stars: Stars, broadening: Broadening, levels: Floats) -> Floats:
-    """Rows: the quantiles of v, then those of i."""
+    """Return the quantiles of v and then those of i (rows), for each star (column)."""
     if not (np.abs(stars.values) < 1e30).all():
         raise InputValueError("vsini holds an infinite or fill value; use NaN for a missing one")
     measurement = model_of(result).measurement
@@ -197,7 +202,7 @@ def _posteriors(result: Result, stars: Stars, broadening: Broadening, levels: Fl
 
     low, high, sigmas = measurement.intervals(stars)
     reports = measurement.noise.reports(low, high, sigmas)
-    # Stars beyond the population get cells that reach further, by whole factors of four.
+    # For stars that are faster than the population, the grid is extended by powers of four.
     edges = fine_edges(result, _CELLS)
     needed = 2 * speed_reach(result.inclination) * np.maximum(low, 0) / edges[-1]
     extensions = np.ceil(np.log2(np.maximum(needed, 1)) / 2)
@@ -214,7 +219,7 @@ def _posteriors(result: Result, stars: Stars, broadening: Broadening, levels: Fl
 
 
 def _rounded(reports: Reports) -> tuple[Reports, Any]:
-    """The distinct reports once each is rounded on its own, and each star's index among them."""
+    """Round each measurement, and return the distinct ones and each star's index among them."""
     ends = np.array([reports.low, reports.high])
     is_open = np.isinf(ends)
     size = np.abs(np.where(is_open, 0, ends)).max(axis=0)
@@ -235,28 +240,32 @@ def _quantiles(
     result: Result, reports: Reports, broadening: Broadening, edges: Floats, levels: Floats
 ) -> Floats:
     law, model = result.inclination, forward_model(result, edges)
-    # A faint tail that falls as v^-4 stands in wherever the result leaves no room for a star.
+    # A faint tail that falls as v^-4 is added to the prior, so that a star still has a posterior
+    # where the result's density is zero.
     faint = -np.diff((1 + edges / result.mean()) ** -3)
     masses = masses_on(result, edges) + 1e-9 * faint
 
-    # Both tables hold the chance of a cell of v sin i (row) together with a cell of v or of i.
+    # The tables `with_speed` and `with_angle` hold the joint probability of a cell of v sin i (row)
+    # and a cell of v or of i (column).
     with_speed = model.projection * masses
-    shares = np.sin(np.linspace(0, np.pi / 2, 2 * _ANGLES + 1)) ** 2  # Fine in both tails.
-    sines = np.maximum(sine_quantile(law, shares), 1e-12)
-    # At one inclination, a cell of v sin i holds the stars between its edges over sin i.
+    # These levels of the CDF of i lie closest together in its two tails.
+    angle_levels = np.sin(np.linspace(0, np.pi / 2, 2 * _ANGLES + 1)) ** 2
+    sines = np.maximum(sine_quantile(law, angle_levels), 1e-12)
+    # At a given i, a cell of v sin i holds the stars with v between its edges divided by sin i.
     faster = np.append(np.cumsum(masses[::-1])[::-1], 0)
     with_angle = -np.diff(np.interp(edges[:, None] / sines[1::2], edges, faster), axis=0)
-    with_angle = np.maximum(with_angle, 0) * np.diff(shares[::2])
+    with_angle = np.maximum(with_angle, 0) * np.diff(angle_levels[::2])
     angles = np.degrees(np.arcsin(sines[::2]))
 
     found = []
     for start in range(0, len(reports.high), _ROWS_AT_ONCE):
         rows = model.probabilities(reports.take(slice(start, start + _ROWS_AT_ONCE)), broadening)
-        rows[:, 0] += 1e-200  # A line that is narrower than its broadening allows is at rest.
+        # A line that is too narrow for its broadening is assigned to the slowest cell.
+        rows[:, 0] += 1e-200
         rows /= rows.max(axis=1, keepdims=True)
-        of_speed = _row_quantiles(rows @ with_speed, edges, levels)
-        of_angle = _row_quantiles(rows @ with_angle, angles, levels)
-        found.append(of_speed + of_angle)
+        speed_quantiles = _row_quantiles(rows @ with_speed, edges, levels)
+        angle_quantiles = _row_quantiles(rows @ with_angle, angles, levels)
+        found.append(speed_quantiles + angle_quantiles)
     return np.concatenate(found, axis=1)
 
 

@@ -1,4 +1,4 @@
-"""The steps of the paper's method one by one, for callers who bring their own g(y)."""
+"""The separate steps of the paper's method, for callers who have their own density of v sin i."""
 
 import warnings
 from collections.abc import Sequence
@@ -30,11 +30,11 @@ class Density(NamedTuple):
     Attributes
     ----------
     velocity : numpy.ndarray
-        The middles of equal cells from zero, in km/s.
+        The middles of equal cells that start at zero, in km/s.
     pdf : numpy.ndarray
-        The density there, in s/km.
+        The density at each `velocity`, in s/km.
     bandwidth : float
-        In km/s.
+        The bandwidth of the kernel, in km/s.
     noise : float
         The expected Euclidean norm of the sampling error of `pdf`.
 
@@ -61,7 +61,7 @@ class Solution(NamedTuple):
     raw_pdf : numpy.ndarray
         The linear solution, which may be negative in places.
     regularization : float
-        Lambda.
+        The value of lambda that was used.
     converged : bool
         False if the rule for lambda found no interior optimum.
 
@@ -82,15 +82,15 @@ class Solution(NamedTuple):
 def kernel_matrix(cells: int, *, inclination: InclinationLaw | None = None) -> Floats:
     """The matrix A that projects a density f of v to the density ``g = A f`` of v sin i.
 
-    The kernel's singularity is integrated exactly. On equal cells from zero the matrix does not
-    depend on their width.
+    The singularity of the kernel is integrated exactly. The cells are equal and start at zero, so
+    the matrix does not depend on their width.
 
     Parameters
     ----------
     cells : int
         The size of the grid, 8 to 4096.
     inclination : InclinationLaw, optional
-        Isotropic by default.
+        The distribution of inclinations. It is isotropic by default.
 
     Returns
     -------
@@ -115,10 +115,10 @@ def project(pdf: ArrayLike, *, inclination: InclinationLaw | None = None) -> Flo
     Parameters
     ----------
     pdf : array_like
-        The density of v in the middles of equal cells from zero. One with a unit is converted
-        to s/km.
+        The density of v at the middles of equal cells that start at zero. If the array has a
+        unit, it is converted to s/km.
     inclination : InclinationLaw, optional
-        Isotropic by default.
+        The distribution of inclinations. It is isotropic by default.
 
     Returns
     -------
@@ -176,7 +176,8 @@ def kde(
     ).chosen()
     estimate, grid = smoothing.kde, smoothing.kde.grid
     messages = [*smoothing.warnings, unfit_for_kde(sample, has_odd_ends(sample))]
-    # Kernels can reach off a grid that holds every star. A result warns from the same 1%.
+    # The kernels can extend beyond a grid that holds every star. As for a `Result`, a loss of more
+    # than 1% of the mass gives a warning.
     if estimate.n_outside:
         messages.append(off_grid_warning(estimate.n_outside, estimate.mass_outside, grid.v_max))
     elif estimate.mirrored and (lost := 1 - estimate.density.sum() * grid.step) > 0.01:
@@ -199,11 +200,11 @@ def solve(
     Parameters
     ----------
     projected_pdf : array_like
-        The density g of v sin i in s/km, in the middles of equal cells from zero.
+        The density g of v sin i in s/km, at the middles of equal cells that start at zero.
     regularization, inclination
         As in `deconvolve`.
     order, prior
-        As in `Tikhonov`; the prior is an array.
+        As in `Tikhonov`, except that the prior must be an array.
     noise : float, optional
         The Euclidean norm of the error in `projected_pdf`, which "discrepancy" needs.
 
@@ -214,7 +215,7 @@ def solve(
 
     See Also
     --------
-    Tikhonov : What is minimized.
+    Tikhonov : The quantity that the solution minimizes.
 
     Examples
     --------
@@ -243,7 +244,7 @@ def regularization_curves(
     prior: ArrayLike | None = None,
     inclination: InclinationLaw | None = None,
 ) -> RegularizationCurves:
-    """The curves behind each rule for lambda.
+    """Compute the curves from which the rules choose lambda.
 
     Parameters
     ----------
@@ -252,14 +253,14 @@ def regularization_curves(
     values : array_like, optional
         Up to 10000 values of lambda. By default, the range that the rules search.
     factor : float
-        That of `Iterative`, on which `RegularizationCurves.phi` depends.
+        The `factor` of `Iterative`, on which `RegularizationCurves.phi` depends.
     order, prior, inclination
         As in `solve`.
 
     Returns
     -------
     RegularizationCurves
-        What each rule looks at, for each lambda.
+        The criterion of each rule, at each value of lambda.
 
     Examples
     --------
@@ -272,7 +273,7 @@ def regularization_curves(
     spectrum = _spectrum(projected_pdf, order, prior, inclination)
     lambdas = spectrum.scan() if values is None else np.ravel(as_floats(values, "values"))
     if not 0 < len(lambdas) <= 10_000 or lambdas.min() < 1e-12 or lambdas.max() > 1e12:
-        raise InputValueError("values must be 1 to 10000 numbers from 1e-12 to 1e12")
+        raise InputValueError("values must hold 1 to 10000 numbers, each between 1e-12 and 1e12")
     phi = spectrum.phi(lambdas, Iterative(factor=factor).factor)
     return RegularizationCurves(lambdas, *spectrum.norms(lambdas), phi)
 
@@ -286,7 +287,8 @@ def moments(
 ) -> Floats:
     """The moments of true speed, after Chandrasekhar & Münch (1950).
 
-    The mean of v^k is that of (v sin i)^k over that of sin^k i. No smoothing is involved.
+    The mean of v^k is the mean of (v sin i)^k divided by the mean of sin^k i. No smoothing is
+    involved.
 
     Parameters
     ----------
@@ -316,8 +318,8 @@ def moments(
         raise InputValueError("vsini holds negative values, which have no fractional powers")
     totals = np.zeros(len(powers))
     for stars in sample:
-        shares = 1 if stars.weights is None else stars.weights
-        totals += [(shares * stars.values**power).sum() for power in powers]
+        star_weights = 1 if stars.weights is None else stars.weights
+        totals += [(star_weights * stars.values**power).sum() for power in powers]
     return totals / sample.total_weight / [law.moment(power) for power in powers]
 
 
@@ -328,7 +330,9 @@ def _curve(given: ArrayLike, name: str) -> Floats:
             f"{name} must be 1-D with {MIN_CELLS} to {MAX_CELLS} values, not of shape {curve.shape}"
         )
     if not 1e-30 < np.abs(curve).max() < 1e30:
-        raise InputValueError(f"{name} must peak between 1e-30 and 1e30")
+        raise InputValueError(
+            f"the largest absolute value of {name} must be between 1e-30 and 1e30"
+        )
     return curve
 
 

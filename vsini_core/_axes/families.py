@@ -24,7 +24,7 @@ class FreeParameter(NamedTuple):
         return float(self.to_coordinate(self.low)), float(self.to_coordinate(self.high))
 
     def values(self, coordinates: Any) -> Any:
-        """At the ends of the span, exactly those of the range."""
+        """Convert coordinates to values. The ends of the span give exactly `low` and `high`."""
         start, end = self.span()
         inside = np.clip(self.to_value(coordinates), self.low, self.high)
         inside = np.where(coordinates <= start + 1e-9, self.low, inside)
@@ -41,7 +41,7 @@ CONCENTRATIONS = {
 
 
 class LawFamily(NamedTuple):
-    """A kind of law with some parameters free, the concentration first, and the others fixed."""
+    """A family of laws with its free and fixed parameters. The concentration is listed first."""
 
     name: str
     free: tuple[FreeParameter, ...]
@@ -53,7 +53,7 @@ class LawFamily(NamedTuple):
         return LAWS[self.name](**free, **self.fixed)
 
     def sees(self) -> str:
-        """What a test of isotropy against this family can find."""
+        """Describe the departures from isotropy that a test against this family can detect."""
         if self.name in ("isotropic", "power"):
             return "an excess of edge-on or of pole-on stars"
         angle = self.fixed.get(INCLINATION.name)
@@ -64,29 +64,33 @@ class LawFamily(NamedTuple):
         return f"only alignment about an axis at {angle:g} degrees"
 
     def drop(self, level: float) -> float:
-        """How far the log likelihood falls at the ends of an interval (Wilks 1938)."""
-        if len(self.free) == 2:  # Near isotropy the mean axis is lost, and one degree is too few.
+        """Return how far the log likelihood falls at the ends of an interval (Wilks 1938)."""
+        # Near isotropy the mean axis is not identified, and one degree of freedom would give too
+        # short an interval. So a family with a free mean axis uses two.
+        if len(self.free) == 2:
             return -math.log(1 - level)
         return NormalDist().inv_cdf((1 - level) / 2) ** 2 / 2
 
     def isotropy_pvalue(self, gain: float) -> float:
-        """From the log likelihood that the family's best law gains over isotropy."""
+        """Return the p-value of isotropy, given the gain in log likelihood of the best law."""
         if gain < 1e-6:
             return 1.0
-        # The tails of chi-squared with one and two degrees of freedom, at twice the gain.
+        # These are the tail probabilities of 2 * gain, for chi-squared with 1 and 2 degrees.
         one, two = math.erfc(math.sqrt(gain)), math.exp(-gain)
         if self.name == "power":
             return one
-        if len(self.free) == 1:  # Isotropy is at the family's edge, which halves the tail.
+        if len(self.free) == 1:  # Isotropy is on the family's boundary, which halves the p-value.
             return one / 2
-        # Isotropic axes have no mean axis, so no such theorem holds. These mixtures of tails were
-        # chosen by simulation. A cone also searches for its edge, which adds a degree.
+        # Isotropic axes have no mean axis, so Wilks's theorem does not hold. These mixtures of
+        # chi-squared distributions were chosen by simulation, and `rejections` in
+        # benchmarks/inclinations.py measures their rate of false alarms. A cone gets one more
+        # degree of freedom, because the fit also searches for its edge.
         three = one + 2 * math.sqrt(gain / math.pi) * two
         return (two + three) / 2 if self.name == "cone" else (one + two) / 2
 
 
 def family_of(name: str, mean_inclination: float | None = None) -> LawFamily:
-    """Without `mean_inclination`, a law that has a mean axis fits its inclination."""
+    """Return the family of this name. Without `mean_inclination`, any mean axis is left free."""
     if name == "isotropic":
         return LawFamily(name, (), {})
     if name == "power":

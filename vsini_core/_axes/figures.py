@@ -31,16 +31,16 @@ _TICKS = (-0.99, -0.9, -0.5, 0, 1, 2, 5, 10, 30, 100, 1000, 10_000)
 def inclinations(
     stars: Inclinations, *, ax: Any = None, labels: Sequence[Any] | None = None
 ) -> Any:
-    """Draw the posteriors of i: up to six as curves, more as medians and intervals in order.
+    """Draw the posteriors of i, as curves for up to six stars, or as sorted medians and intervals.
 
     Parameters
     ----------
     stars : Inclinations
-        From `inclinations`. Of more than 2000 stars, an even share is drawn.
+        The output of `inclinations`. At most 2000 stars are drawn, evenly spaced in rank.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on.
     labels : sequence, optional
-        A name for each star, shown as plain text for up to 30.
+        A name for each star. The names are shown, as plain text, if there are at most 30 stars.
 
     Returns
     -------
@@ -136,7 +136,7 @@ def equatorial_speeds(stars: Inclinations, *, ax: Any = None) -> Any:
 
 
 def _drawn_rows(stars: Inclinations) -> Any:
-    """In the order of their inclinations, if they are more than a few."""
+    """Return the rows to draw. If they are too many for curves, they are sorted by inclination."""
     drawing.expect(stars, Inclinations)
     medians = np.atleast_1d(stars.inclination)
     rows = np.flatnonzero(np.isfinite(medians))
@@ -149,7 +149,7 @@ def _drawn_rows(stars: Inclinations) -> Any:
 
 
 def _kinds(stars: Inclinations, rows: Any, markers: dict[float, str]) -> list[tuple[Any, Any]]:
-    """Those of the rows that share a marker, and its style."""
+    """Return a mask of the rows and a marker style for each kind of star that is present."""
     sides, too_fast = stars._stars.sides[rows], np.atleast_1d(stars.too_fast)[rows]
     size = float(np.clip(40 / math.sqrt(len(rows)), 1.5, 5))
     hollow = {"markerfacecolor": "white", "color": "#0072b2", "markersize": size + 1}
@@ -169,15 +169,15 @@ def _kinds(stars: Inclinations, rows: Any, markers: dict[float, str]) -> list[tu
 def axis_fit(fit: AxisFit, *, ax: Any = None) -> Any:
     """Draw the stars' ratios of v sin i to 2 pi R / P beside those that the fit predicts.
 
-    The predictions include errors, outliers and selection. Where limits leave the stars' curve
-    open, its range is shaded.
+    The predictions include errors, outliers and selection. Where limits make the observed curve
+    uncertain, its possible range is shaded.
 
     Parameters
     ----------
     fit : AxisFit
-        From `fit_axes`.
+        The output of `fit_axes`.
     ax : matplotlib.axes.Axes, optional
-        Where to draw.
+        The axes to draw on.
 
     Returns
     -------
@@ -210,7 +210,7 @@ def axis_fit(fit: AxisFit, *, ax: Any = None) -> Any:
 
 
 def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
-    """Draw the profile likelihood: a curve, or contours where alignment and radius scale trade.
+    """Draw the profile likelihood, as contours if both alignment and radius scale are free.
 
     Parameters
     ----------
@@ -241,12 +241,12 @@ def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
         ax.axvspan(*fit.parameters[names[0]][1:], color="0.88", label=f"{level} interval")
         ax.set_ylim(-drop - 3, 0.4)
     else:
-        # With two parameters, the region that holds a share s ends at a fall of -log(1 - s).
-        shares = (0.95, 0.68)
-        bounds = [*(math.log(1 - share) for share in shares), 1]
+        # For two parameters, the region of confidence c ends where log L has fallen by -log(1 - c).
+        confidences = (0.95, 0.68)
+        bounds = [*(math.log(1 - confidence) for confidence in confidences), 1]
         ax.contourf(*nodes, np.maximum(heights.T, -50), bounds, colors=("0.85", "0.6"))
-        for share, shade in zip(shares, ("0.85", "0.6"), strict=True):
-            ax.fill([], [], color=shade, label=f"{share:.0%} joint region")
+        for confidence, shade in zip(confidences, ("0.85", "0.6"), strict=True):
+            ax.fill([], [], color=shade, label=f"{confidence:.0%} joint region")
         (x, *across), (y, *up) = (fit.parameters[name] for name in names)
         ax.plot([*across, np.nan, x, x], [y, y, np.nan, *up], color="black", linewidth=1)
         ax.plot(x, y, "o-", color="black", linewidth=1, label=f"Best fit, {level} intervals")
@@ -262,10 +262,11 @@ def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
 
 
 def _parameter_axis(ax: Any, name: str, shown: Floats) -> None:
-    """A concentration that spans decades is drawn in the coordinate in which it was fitted."""
+    """Set up the horizontal axis. A wide range of concentration uses the coordinate of the fit."""
     axis = next((axis for axis in CONCENTRATIONS.values() if axis.name == name), None)
     ticks = [tick for tick in _TICKS if shown[0] <= tick <= shown[-1]]
-    if axis and name != "half_angle" and shown[-1] + 1 > 8 * (shown[0] + 1):
+    is_wide = shown[-1] + 1 > 8 * (shown[0] + 1)
+    if axis and name != "half_angle" and is_wide:
 
         def forward(x: Floats) -> Floats:
             return axis.to_coordinate(np.maximum(x, -0.999))

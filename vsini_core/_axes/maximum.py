@@ -13,15 +13,16 @@ from .outliers import log_prior
 from .ratios import SineLaw
 from .surface import Surface, explore
 
-_HEADROOM = 1.2  # The nodes reach past the largest scale, so the surface is smooth up to there.
+# The nodes extend past the largest scale by this factor, so the surface is smooth up to that scale.
+_HEADROOM = 1.2
 
 
 class Setup(NamedTuple):
-    """The checked options."""
+    """The options of a fit of the axes, after they have been checked."""
 
     family: LawFamily
-    scale: float | None  # None is free.
-    least: float  # The least inclination that shows a period, in radians.
+    scale: float | None  # None means that the scale on the radii is fitted.
+    least: float  # Stars below this inclination, in radians, show no period.
     selection: SelectionOption
     level: float
 
@@ -43,7 +44,8 @@ class Maximum(NamedTuple):
     law: InclinationLaw
     sines: SineLaw
     scale: float
-    height: float  # Of the surface, which fits compare.
+    # Fits are compared by this penalized log likelihood, which is divided by the overdispersion.
+    height: float
     odds: Floats
     outlier_chances: Floats
     log_likelihood: float
@@ -66,7 +68,7 @@ class IsotropyTest(NamedTuple):
 
     @classmethod
     def of(cls, equation: Equation, best: Maximum) -> "IsotropyTest":
-        """A fit that assumes isotropy is tested against the power law."""
+        """Pair a fit with its alternative. An isotropic fit is tested against the power law."""
         if best.setup.family.free:
             return cls(maximum(equation, best.setup.with_law("isotropic")), best)
         return cls(best, maximum(equation, best.setup.with_law("power")))

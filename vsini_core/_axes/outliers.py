@@ -1,8 +1,9 @@
-"""Stars whose v sin i, radius and period do not belong together, and their share.
+"""The outliers: stars whose v sin i, radius and period are inconsistent with each other.
 
     P(star) = (P(star | inlier) + sum over kinds of odds P(star | kind)) / (1 + sum of odds)
 
-Without them, a few stars with a v sin i far above their equatorial speed would rule the fit.
+Without this mixture, a few stars with v sin i far above their equatorial speed would dominate the
+fit.
 """
 
 from typing import Any, NamedTuple
@@ -14,15 +15,18 @@ from .._util.types import Floats
 from .rotators import LOWER, UPPER, Rotators, ratio_quartiles
 
 N_KINDS = 3
-# A weak prior on the shares, as imagined stars: 3% are outliers, with the weight of 20 stars.
+# The mixture weights have a weak Dirichlet prior. It counts as 20 stars, of which 0.2 are outliers
+# of each kind, or 3% in all.
 _PRIOR_OUTLIERS, _PRIOR_STARS = 0.2, 20.0
 _CELLS = 48
 _MAX_STEPS = 30
-_TOLERANCE = 0.01  # One more step follows, which leaves about its square.
+# Newton's method stops below this squared decrement. It still takes that last step, which leaves
+# about the square of this number.
+_TOLERANCE = 0.01
 
 
 class OutlierKind(NamedTuple):
-    """Outliers whose ratio u is log-logistic: a share 1 / (1 + (u / median)^power) is above u."""
+    """Outliers whose ratio u is log-logistic, with P(U > u) = 1 / (1 + (u / median)^power)."""
 
     median: float
     power: float
@@ -32,9 +36,10 @@ class OutlierKind(NamedTuple):
 
 
 def kinds_of(stars: Rotators) -> list[OutlierKind]:
-    """Half the true period, twice it, and anything else, such as a companion's lines or light.
+    """Return the three kinds of outlier: halved periods, doubled periods, and all others.
 
-    An alias moves a star by a factor of two, so the first two kinds are copies of the sample.
+    An alias moves a star's ratio by a factor of two, so the first two kinds are scaled copies of
+    the sample's distribution. The third is broad, for causes such as a companion's lines or light.
     """
     lower, median, upper = ratio_quartiles(stars)
     # A log-logistic's quartiles are in the ratio 9^(1 / power).
@@ -47,13 +52,17 @@ def kinds_of(stars: Rotators) -> list[OutlierKind]:
 
 
 def outlier_likelihoods(stars: Rotators, kind: OutlierKind) -> Floats:
-    """Of each star. A kind is so broad that the errors of radius and period do not matter."""
+    """Return each star's likelihood if it is an outlier of this kind.
+
+    The distribution of a kind is so broad that the errors of radius and period can be ignored.
+    """
     blurred = Rotators(*stars.unrounded().packed().T)
     values, widths = blurred.values[:, None], stars.widths[:, None]
-    # How much of a change in the width reaches the measured speed of a typical outlier.
+    # This fraction of a change in the broadening passes into a typical outlier's measured speed.
     passed_on = stars.widths / np.hypot(stars.widths, kind.median * stars.speeds)
     errors = np.hypot(blurred.errors, passed_on * stars.width_errors)[:, None]
-    # Within six errors of the value the integral is a sum. Beyond, a limit is met or not.
+    # Within six errors of the value, the integral is a sum over cells. Further out, a limit is
+    # satisfied with a probability of either zero or one.
     start, end = np.maximum(values - 6 * errors, widths), np.maximum(values, widths) + 6 * errors
     edges = start + (end - start) * np.linspace(0, 1, _CELLS + 1)
     deviates = (values - (edges[:, 1:] + edges[:, :-1]) / 2) / errors
@@ -86,7 +95,7 @@ class Mixture(NamedTuple):
         return totals
 
     def derivatives(self, odds: Floats) -> tuple[Floats, Floats]:
-        """Of the sum of log totals by the odds: the gradient, and minus the Hessian."""
+        """Return the gradient and the negated Hessian of sum(log totals), as functions of odds."""
         inverse = self.totals(odds)
         np.reciprocal(inverse, out=inverse)
         gradient = inverse @ self.outlying.T
@@ -96,19 +105,20 @@ class Mixture(NamedTuple):
 
 
 def best_odds(reports: Mixture, selected: Mixture | None) -> tuple[Floats, Floats]:
-    """For each model, the odds of each kind against an inlier, and the penalized log likelihood.
+    """Return each model's best odds of each kind to an inlier, and its penalized log likelihood.
 
-    That is sum(log reports) - sum(log selected) + the log of the prior. Without a selection every
-    star is selected, and each total of `selected` is 1 + sum(odds).
+    The penalized log likelihood is sum(log reports) - sum(log selected) + log prior. Without a
+    selection every star is selected, and each total of `selected` is 1 + sum(odds).
     """
     models, size = reports.inlying.shape
     odds = np.full((models, N_KINDS), _PRIOR_OUTLIERS / _PRIOR_STARS)
     active = np.arange(models)
     for _ in range(_MAX_STEPS):
         now = odds[active]
-        of_active = None if selected is None else selected.of(active)
-        step, decrement = _newton_step(now, reports.of(active), of_active)
-        odds[active] = now * np.exp(np.clip(step / now, -1.5, 1.5))  # Odds stay positive.
+        selected_active = None if selected is None else selected.of(active)
+        step, decrement = _newton_step(now, reports.of(active), selected_active)
+        # The step is taken in the logarithm, so that the odds stay positive.
+        odds[active] = now * np.exp(np.clip(step / now, -1.5, 1.5))
         active = active[decrement > _TOLERANCE]
         if not len(active):
             break
@@ -120,16 +130,17 @@ def best_odds(reports: Mixture, selected: Mixture | None) -> tuple[Floats, Float
 
 
 def _newton_step(odds: Floats, reports: Mixture, selected: Mixture | None) -> tuple[Floats, Floats]:
-    """The step and the Newton decrement, with the curvature that holds in the shares.
+    """Return Newton's step in the odds, and the squared Newton decrement.
 
-    Without a selection the likelihood is concave in the shares, though not in the odds.
+    The step uses the curvature with respect to the mixture weights. Without a selection the log
+    likelihood is concave in those weights, although it is not concave in the odds.
     """
-    # 1. The concave terms: the reports, and the prior's outliers.
+    # 1. The concave terms come from the measurements and from the prior's outliers.
     gradient, concave = reports.derivatives(odds)
     gradient += _PRIOR_OUTLIERS / odds
     concave += np.eye(N_KINDS) * (_PRIOR_OUTLIERS / odds**2)[:, None]
 
-    # 2. The convex ones: -log(1 + sum of odds) for each star, or else -log P(selected).
+    # 2. Each star adds a convex term: -log P(selected), or -log(1 + sum of odds) if all are.
     whole = 1 + odds.sum(axis=1, keepdims=True)
     plain_stars = _PRIOR_STARS + (0 if selected else reports.inlying.shape[1])
     gradient -= plain_stars / whole
@@ -139,11 +150,11 @@ def _newton_step(odds: Floats, reports: Mixture, selected: Mixture | None) -> tu
         gradient -= cost
         curvature -= convex
 
-    # 3. The chain rule's term for the change from shares to odds.
+    # 3. The chain rule adds a term for the change of variables from weights to odds.
     curvature -= (gradient[:, None] + gradient[:, :, None]) / whole[:, None]
-    if selected:  # Where that is not concave, the concave terms alone still lead uphill.
-        lost = np.linalg.eigvalsh(curvature)[:, 0] <= 0
-        curvature[lost] = concave[lost]
+    if selected:  # Where the sum is not concave, the concave terms alone still lead uphill.
+        indefinite = np.linalg.eigvalsh(curvature)[:, 0] <= 0
+        curvature[indefinite] = concave[indefinite]
     step = np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0]
     return step, (gradient * step).sum(axis=1)
 

@@ -15,14 +15,14 @@ _THREE_SIGMA = math.erfc(3 / math.sqrt(2)) / 2
 
 
 def versine(angles: Floats) -> Floats:
-    """1 - cos i, without its cancellation near the pole."""
+    """Return 1 - cos i, in a form that does not lose precision near i = 0."""
     return 2 * np.sin(angles / 2) ** 2
 
 
 def quantiles(
     stars: Rotators, law: InclinationLaw, levels: Floats, workers: int = 1
 ) -> tuple[Floats, Floats]:
-    """The quantiles of i in degrees (stars, levels), and each star's log evidence."""
+    """Return the quantiles of i in degrees (stars, levels), and each star's log evidence."""
     angles, below = table_of(law)
     versines = versine(angles)
     found = np.empty((len(stars.values), len(levels)))
@@ -38,7 +38,7 @@ def quantiles(
 
 
 def cosine_densities(stars: Rotators, law: InclinationLaw, angles: Floats) -> Floats:
-    """The posterior per unit cos i of each star (row) at each angle in radians (column)."""
+    """Return the posterior per unit cos i of each star (row) at each angle in radians (column)."""
     nodes, below = table_of(law)
     interval = np.searchsorted(nodes, angles).clip(1, len(nodes) - 1) - 1
     prior = (np.diff(below) / np.diff(versine(nodes)))[interval]
@@ -49,7 +49,7 @@ def cosine_densities(stars: Rotators, law: InclinationLaw, angles: Floats) -> Fl
 
 
 def too_fast(stars: Rotators) -> Flags:
-    """Whether even an equator-on star would be measured this fast less often than 3 sigma."""
+    """Flag the stars whose v sin i is over 3 sigma too high, even for an equator-on view."""
     at_least = stars.as_limits(stars.values - stars.units / 2, LOWER)
     log_chances = at_least.log_likelihoods(np.ones(1))[:, 0]
     return (log_chances < math.log(_THREE_SIGMA)) & (stars.sides != UPPER)

@@ -1,4 +1,4 @@
-"""The ratio u = radius scale times sin i, on which alone a star's likelihood depends."""
+"""The ratio u = radius scale times sin i. A star's likelihood depends on the two only through u."""
 
 import math
 
@@ -8,23 +8,25 @@ from .._forward.axis_laws import InclinationLaw, table_of
 from .._util.types import Floats
 from .posteriors import versine
 
-KNEE = 0.1  # Of the largest ratio. Nodes are even in u below it, and in log u above.
+# The nodes are evenly spaced in u below this fraction of the largest ratio, and in log u above it.
+KNEE = 0.1
 
 
 def ratio_nodes(largest: float, step: float) -> Floats:
-    """From zero to just past `largest`, `step` apart in log u at the top."""
+    """Return nodes from zero to just past `largest`. The highest are `step` apart in log u."""
     knee = KNEE * largest
     return knee * np.sinh(step * np.arange(math.ceil(math.asinh(1 / KNEE) / step) + 2))
 
 
 class SineLaw:
-    """The distribution of sin i under a law, among the stars above a least inclination."""
+    """The distribution of sin i under a law, for the stars inclined by more than `least`."""
 
     def __init__(self, law: InclinationLaw, least: float) -> None:
         angles, below = table_of(law)
         if least > angles[0]:
             hidden = np.interp(versine(np.array(least)), versine(angles), below)
-            if hidden > 1 - 1e-9:  # The few that show a period are just above the least angle.
+            # If the law has almost no stars above the least angle, they are put just above it.
+            if hidden > 1 - 1e-9:
                 angles, below = np.array([least, least + 1e-3]), np.array([0.0, 1.0])
             else:
                 above = angles > least + 1e-9
@@ -33,13 +35,16 @@ class SineLaw:
         self.angles, self.below = angles, below
         self._versines, self._areas = versine(angles), _area(angles)
         middles = np.diff(self._areas) / np.diff(self._versines)
-        # Rounding spoils that ratio on the narrowest intervals.
+        # This ratio is the mean of sin i on each interval. Rounding spoils it on the narrowest.
         middles = np.clip(middles, np.sin(angles[:-1]), np.sin(angles[1:]))
         self._moments = np.append(0, np.cumsum(np.diff(below) * middles))
         self.mean = float(self._moments[-1])
 
     def weights(self, nodes: Floats, scales: Floats) -> Floats:
-        """(scales, nodes): they average a function of u that is linear between the nodes."""
+        """Return the quadrature weights of the nodes (columns) for each scale (row).
+
+        They give the exact mean of any function of u that is linear between the nodes.
+        """
         sines = nodes / scales[:, None]
         possible = sines < 1
         sine = sines[possible]
@@ -55,5 +60,5 @@ class SineLaw:
 
 
 def _area(angles: Floats) -> Floats:
-    """The integral of sin^2 from zero."""
+    """Return the integral of sin^2 from zero to each angle."""
     return angles / 2 - np.sin(2 * angles) / 4

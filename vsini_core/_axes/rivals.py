@@ -1,4 +1,4 @@
-"""Other accounts of the same stars. Each is fitted before a warning names it."""
+"""Alternative explanations of the same stars. Each one is fitted before a warning suggests it."""
 
 import math
 
@@ -7,16 +7,20 @@ from .check import MOST_OUTLIERS, Check
 from .equation import Equation
 from .maximum import IsotropyTest, Maximum, maximum
 
-# The check warns at 5%, and so of one sound catalog in twenty. At 1% it would let a real cluster
-# pass as isotropic, although a cone rejects that at p = 0.002.
+# The goodness-of-fit test warns at 5%, and so for one in twenty catalogs that follow the model. At
+# 1% it would let a real cluster pass as isotropic, although a cone rejects isotropy at p = 0.002.
 SIGNIFICANT = 0.05
-REJECTED = 0.01  # Below this, isotropy is no tenable account of the stars.
-_AS_GOOD = 2.0  # In log likelihood. A greater fall is worse at the 5% level.
-_MOST_HIDDEN = 45.0  # Degrees. With no such bound, missing stars would explain any alignment.
+REJECTED = 0.01  # Isotropy counts as rejected below this p-value.
+# A fit is about as good as another if its log likelihood is lower by less than this. A larger
+# difference is significant at the 5% level, for one degree of freedom.
+_AS_GOOD = 2.0
+# Stars may be missing only below this inclination in degrees. Without a bound, missing stars could
+# explain any alignment.
+_MOST_HIDDEN = 45.0
 
 
 def other_laws(equation: Equation, check: Check, failed: Maximum, pvalue: float) -> Message:
-    """The warning of a failed check."""
+    """Return the warning for a failed goodness-of-fit test, which names any models that pass."""
     setup = failed.setup
     free_axis = Option("mean_inclination", "free")
     candidates = {
@@ -38,15 +42,16 @@ def other_laws(equation: Equation, check: Check, failed: Maximum, pvalue: float)
         template += "the check passes for {passing}"
     else:
         template += (
-            "no other law passes, nor does a free {option.radius_scale}. The check also fails if "
-            "the errors are wrong, or over {most:.0%} of the periods are halved or doubled"
+            "no other law passes the check, and a free {option.radius_scale} does not help. The "
+            "check also fails if the errors are wrong, or if more than {most:.0%} of the periods "
+            "are halved or doubled"
         )
     words = pvalue_words(pvalue)
     return Message(template, p=words, passing=joined(", and for ", passing), most=MOST_OUTLIERS)
 
 
 def other_radii(equation: Equation, test: IsotropyTest) -> list[str]:
-    """Radii that are all a little off mimic alignment."""
+    """Return a warning if a common error in the scale of the radii could mimic the alignment."""
     if test.isotropic.setup.scale is None:
         return []
     rescaled = maximum(equation, test.isotropic.setup._replace(scale=None))
@@ -60,7 +65,10 @@ def other_radii(equation: Equation, test: IsotropyTest) -> list[str]:
 
 
 def missing_periods(equation: Equation, test: IsotropyTest) -> list[str]:
-    """Spots hardly change the light of a pole-on star, and a sample without those looks aligned."""
+    """Return a warning if a lack of pole-on stars could mimic the alignment.
+
+    Spots hardly change the light of a pole-on star, so such a star often has no measured period.
+    """
     from scipy import optimize
 
     def without(degrees: float, peak: Maximum) -> Maximum:
@@ -82,8 +90,8 @@ def missing_periods(equation: Equation, test: IsotropyTest) -> list[str]:
     if pvalue < REJECTED:
         return []
     template = (
-        "isotropic axes fit about as well or better if stars inclined by under {angle:g} degrees "
-        "show no period; with {least} the test of isotropy gives {p}"
+        "isotropic axes fit about as well or better if stars with inclinations below {angle:g} "
+        "degrees show no period; with {least} the test of isotropy gives {p}"
     )
     least = Option("min_inclination", angle)
     return [Message(template, angle=angle, least=least, p=pvalue_words(pvalue))]

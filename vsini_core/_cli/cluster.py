@@ -1,4 +1,4 @@
-"""Running on a Dask cluster, which may be lost on the way."""
+"""Runs tasks on a Dask cluster, and copes with the loss of the cluster during the run."""
 
 import logging
 import math
@@ -13,15 +13,15 @@ from .._util.extras import require
 
 _ANSWER_SECONDS = 10
 _FIRST_WORKER_SECONDS = 60
-_NEXT_WORKER_SECONDS = 20  # A worker that died may be started again.
+_NEXT_WORKER_SECONDS = 20  # This wait gives Dask time to restart a worker that has died.
 _POLL_SECONDS = 1.0
 
 
 class ClusterExecutor(Executor):
-    """Dask's executor, but no wait for a result outlasts the scheduler or the last worker.
+    """A Dask executor that stops waiting if the scheduler or the last worker is lost.
 
-    Once they are lost, `loss` says how. Finished tasks keep their results. The others give what
-    `stand_in` makes of their arguments, or without it raise `ConnectionError`.
+    After such a loss, `loss` describes it, and finished tasks keep their results. An unfinished
+    task returns `stand_in` of its arguments, or raises `ConnectionError` if there is no `stand_in`.
     """
 
     def __init__(self, client: Any, address: str, stand_in: Callable[..., Any] | None) -> None:
@@ -36,14 +36,14 @@ class ClusterExecutor(Executor):
             if self.loss is None:
                 remote = self._executor.submit(job, *args, **options)
         except Exception:
-            self._look(_NEXT_WORKER_SECONDS)
+            self._check_workers(_NEXT_WORKER_SECONDS)
             if self.loss is None:
                 raise
         return _Awaited(partial(self._result, remote, args))
 
     def wait_for_worker(self) -> None:
         start = time.monotonic()
-        while not self._look(patience=math.inf):
+        while not self._check_workers(patience=math.inf):
             if self.loss:
                 raise ConnectionError(self.loss)
             if time.monotonic() - start > _FIRST_WORKER_SECONDS:
@@ -52,28 +52,28 @@ class ClusterExecutor(Executor):
 
     def _result(self, remote: Future[Any], args: tuple[Any, ...]) -> Any:
         while self.loss is None and not wait([remote], _POLL_SECONDS).done:
-            self._look(_NEXT_WORKER_SECONDS)
+            self._check_workers(_NEXT_WORKER_SECONDS)
         if remote.done():
             error = CancelledError() if remote.cancelled() else remote.exception()
             if error is None:
                 self._had_workers = time.monotonic()
                 return remote.result()
-            self._look(_NEXT_WORKER_SECONDS)
+            self._check_workers(_NEXT_WORKER_SECONDS)
             if isinstance(error, CancelledError | require("distributed", "Dask").KilledWorker):
-                self._lose("gave up a task, as it does when workers keep dying")
+                self._lose("gave up a task, which happens when workers die repeatedly")
             if self.loss is None:
                 raise error
         if self._stand_in is None:
             raise ConnectionError(self.loss)
         return self._stand_in(*args)
 
-    def _look(self, patience: float) -> bool:
-        """Whether the cluster has workers. It is lost after `patience` seconds without any."""
+    def _check_workers(self, patience: float) -> bool:
+        """Return whether the cluster has workers. After `patience` seconds with none it is lost."""
         if self.loss is not None:
             return False
         try:
             workers = self._client.nthreads(callback_timeout=_ANSWER_SECONDS)
-        except Exception:  # What is raised depends on how far the client has got in closing.
+        except Exception:  # The class of the error depends on how far the client has closed.
             self._lose("lost its scheduler")
             return False
         if workers:
@@ -87,7 +87,7 @@ class ClusterExecutor(Executor):
 
 
 class _Awaited(Future[Any]):
-    """A future whose waiting is done by a function, on the thread that asks for the result."""
+    """A future that calls a function to wait for its result, on the thread that asks for it."""
 
     def __init__(self, outcome: Callable[[], Any]) -> None:
         super().__init__()
@@ -116,7 +116,7 @@ def dask_executor(
 
 @contextmanager
 def _without_logs() -> Iterator[None]:
-    """Dask, Tornado and asyncio each log a lost connection with tracebacks, over and over."""
+    """Disable logging, since Dask, Tornado and asyncio all log a lost connection repeatedly."""
     before = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:

@@ -1,4 +1,4 @@
-"""From the flag --family to a formula, which may be a file of true speeds or of their density."""
+"""Converts the flag --family to a family, which may come from a file of speeds or of a density."""
 
 import os
 import re
@@ -16,7 +16,8 @@ from .._util.types import Floats
 from .terminal import complain
 
 _PREFIX = "table:"
-# Headings, which may go on with a unit. The reader's own guess would be a column of v sin i.
+# These patterns match the headings of columns, some with a unit after them. They are needed because
+# the reader by itself would look for a column of v sin i.
 _SPEED = re.compile(
     r"(v|v_?(e|eq|rot|true|surf)|speed|velocity)(_?kms)?\s*([(\[].*)?", re.IGNORECASE
 )
@@ -27,7 +28,7 @@ _NO_HEADINGS = ["column 1", "column 2"]
 
 
 def family(text: str) -> Any:
-    """Names stay as they are. table:FILE[,SPEEDS[,WEIGHTS]] is read."""
+    """Return a family's name unchanged, or read the table of table:FILE[,SPEEDS[,WEIGHTS]]."""
     if not text.startswith(_PREFIX):
         return text
     path, columns = _path_and_columns(text)
@@ -41,7 +42,7 @@ def family(text: str) -> Any:
         raise InputValueError(
             Message("{text}: {cause}", text=text, cause=message_of(error))
         ) from None
-    # The reader's notes give advice on flags that apply to the catalog alone.
+    # The reader's notes are dropped, since they recommend flags that apply only to the catalog.
     read = [line for line in table.describe().split("\n") if not line.startswith("Note")]
     complain("note", Message("{read}", read="; ".join(read)), about=text)
     if "sin" in str(table.columns["vsini"]).casefold():
@@ -66,7 +67,9 @@ def _path_and_columns(text: str) -> tuple[str, list[str]]:
     rest = text.removeprefix(_PREFIX)
     path, *columns = [rest] if os.path.exists(rest) else rest.rsplit(",", 2)
     if not path:
-        raise InputValueError(Message("{option.family} takes table:FILE, and the file is missing"))
+        raise InputValueError(
+            Message("{option.family} takes table:FILE, but no file name was given")
+        )
     return path, columns
 
 
@@ -80,7 +83,7 @@ def _find_columns(path: str) -> tuple[str | int, str | int | None]:
     speeds = others if len(others) == 1 else [name for name in others if _SPEED.fullmatch(name)]
     if len(speeds) != 1 or len(weights) > 1:
         raise InputValueError(
-            "name the columns, as table:FILE,SPEEDS or table:FILE,SPEEDS,WEIGHTS, from "
+            "name the columns, as table:FILE,SPEEDS or table:FILE,SPEEDS,WEIGHTS; the table has "
             + ", ".join(map(repr, names[:30]))
         )
     if unused := [name for name in others if name != speeds[0] and not weights]:
@@ -100,7 +103,7 @@ def _refuse_ignored_curve(speeds: Floats, unused: list[str]) -> None:
 
 
 def _is_grid(speeds: Floats) -> bool:
-    """Whether speeds are evenly spaced, or their logarithms are."""
+    """Return whether the speeds, or their logarithms, are evenly spaced."""
     for steps in (np.diff(speeds), np.diff(np.log(speeds[speeds > 0]))):
         # A tenth of a step allows for speeds that were written with few digits.
         if len(steps) > 2 and np.ptp(steps) < 0.1 * abs(steps.mean()):

@@ -25,14 +25,16 @@ class Key(NamedTuple):
     @classmethod
     def binned(cls, text: str) -> "Key":
         column, _, listed = text.rpartition("=")
-        problem = f"--bin takes a column and rising edges, as Teff=5000,6000,7000, not {text!r}"
+        problem = (
+            f"--bin takes a column and rising edges, such as Teff=5000,6000,7000, not {text!r}"
+        )
         edges = np.array(numbers(listed, problem))
         if not column.strip() or len(edges) < 2 or not (edges[1:] > edges[:-1]).all():
             raise InputValueError(problem)
         return cls(column.strip(), edges)
 
     def classify(self, cells: NDArray[Any]) -> tuple[list[Any], NDArray[np.intp]]:
-        """The labels, and each star's index among them; -1 for a star in no group."""
+        """Return the labels, and each star's index among them, which is -1 if it is in no group."""
         if self.edges is None:
             labels, codes = np.unique(cells, return_inverse=True)
             codes[cells == "" if cells.dtype.kind in "UTO" else ~np.isfinite(cells)] = -1
@@ -49,7 +51,8 @@ class Key(NamedTuple):
 def as_numbers(cells: NDArray[Any], column: str, flag: str) -> Floats:
     if cells.dtype.kind in "fiu":
         return cells
-    numbers = measure(Text.of(cells.tolist()), column)  # They may be text, or have marks as 5800:.
+    # The cells are text, and a number may carry a mark, such as the colon in "5800:".
+    numbers = measure(Text.of(cells.tolist()), column)
     if numbers.unreadable is not None or numbers.limits is not None:
         raise InputValueError(f"{flag} needs numbers, but column {column!r} holds text")
     return numbers.values
@@ -63,7 +66,9 @@ def rows_by_group(catalog: Catalog, keys: list[Key], most: int = MAX_GROUPS) -> 
     grouped = grouped[np.lexsort([codes[grouped] for _, codes in reversed(classes)])]
     changes = np.any([np.diff(codes[grouped]) != 0 for _, codes in classes], axis=0)
     if (count := changes.sum() + 1) > most:
-        raise InputValueError(f"{count} groups are above the limit of {most}; --bin makes fewer")
+        raise InputValueError(
+            f"there are {count} groups, above the limit of {most}; use --bin to make fewer"
+        )
     members = {}
     for rows in np.split(grouped, np.flatnonzero(changes) + 1):
         label = tuple(labels[codes[rows[0]]] for labels, codes in classes)

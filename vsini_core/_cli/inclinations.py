@@ -29,7 +29,7 @@ def add_flags(parser: Any) -> None:
         "--inclination",
         default="isotropic",
         metavar="LAW",
-        help="the prior law of axes, as in deconvolve",
+        help="the prior distribution of inclinations, in the same form as for deconvolve",
     )
     add("--workers", type=int, default=-1, metavar="N", help="the cores to use; default: all")
 
@@ -82,9 +82,11 @@ def _lines(stars: Inclinations, names: Any, rows: int) -> list[str]:
             f"({low:.1f} to {high:.1f}){'  too fast' * bool(stars.too_fast[k])}"
         )
     if len(known) > _MOST_LINES:
-        lines.append(f"  and {len(known) - _MOST_LINES} more, which --output writes")
+        lines.append(f"  and {len(known) - _MOST_LINES} more; use --output to write them all")
     if count := stars.too_fast.sum():
-        lines.append(f"Too fast for their period and radius, so not to be trusted: {count}")
+        lines.append(
+            f"Too fast for their period and radius: {count} (their inclinations are not reliable)"
+        )
     return lines
 
 

@@ -1,4 +1,4 @@
-"""The subcommand that ranks formulae."""
+"""The subcommand that fits several parametric families and ranks them."""
 
 import warnings
 from argparse import Namespace
@@ -18,7 +18,7 @@ from .deconvolve import fit
 from .summary import parameter_lines
 from .terminal import complain
 
-_DRAWN = 4
+_DRAWN = 4  # The figure shows this many of the best families.
 
 
 def models(args: Namespace) -> None:
@@ -30,13 +30,14 @@ def models(args: Namespace) -> None:
     sample = quantities.sample_of(found)
     spline = fit(sample, fitting)
     cures = diagnose.if_failed(spline, sample, fitting)
-    with warnings.catch_warnings():  # The spline has said what the catalog calls for.
+    with warnings.catch_warnings():  # The spline's fit has already warned about the catalog.
         warnings.simplefilter("ignore", VsiniWarning)
         ranked = compare_models(families=given, **sample, **fitting)
     results = {result.settings["family"]: result for result in ranked}
     for result in ranked:
         for message in result.warnings:
-            # A table that is too short may owe its low rank to that.
+            # A table of few simulated stars may rank low only because it is short, so that warning
+            # is always shown. Other warnings are shown only for the best family.
             is_unfair = isinstance(message, Message) and message.kind == FEW_SIMULATED
             if is_unfair or (result is ranked[0] and message not in spline.warnings):
                 complain("warning", message, about=result.settings["family"])
@@ -63,12 +64,12 @@ def _table(ranked: list[Result], spline: Result) -> list[str]:
     width = max(len("family"), *(len(result.settings["family"]) for result in ranked))
     lines = [f"{'family':<{width}}  free      log L  BIC - best    fit p"]
     for result in ranked:
-        figures = result.diagnostics
-        verdict = "  does not fit" if figures["fit_pvalue"] < POOR_FIT else ""
+        scores = result.diagnostics
+        verdict = "  does not fit" if scores["fit_pvalue"] < POOR_FIT else ""
         lines.append(
-            f"{result.settings['family']:<{width}}  {figures['n_parameters']:4d} "
-            f"{result.log_likelihood:10.1f}  {figures['bic'] - best.diagnostics['bic']:10.1f} "
-            f"{figures['fit_pvalue']:8.2g}{verdict}"
+            f"{result.settings['family']:<{width}}  {scores['n_parameters']:4d} "
+            f"{result.log_likelihood:10.1f}  {scores['bic'] - best.diagnostics['bic']:10.1f} "
+            f"{scores['fit_pvalue']:8.2g}{verdict}"
         )
     lines.append(
         f"With no formula, method likelihood has fit p = {spline.diagnostics['fit_pvalue']:.2g}."

@@ -1,4 +1,4 @@
-"""The table, the figure and the summary that a command hands over."""
+"""The outputs of a command: its table, its figure and its summary."""
 
 import json
 import os
@@ -36,7 +36,7 @@ def add_flags(parser: Any, table: str = "a table", speeds: bool = True) -> None:
 
 
 def check(args: Namespace, *inputs: str) -> None:
-    """Fail before the work, not after it."""
+    """Check the output paths before the work starts, so that a bad path wastes no time."""
     for path, check_format in ((args.output, writer_for), (args.plot, drawing.figure_format)):
         if path is not None:
             check_format(path)
@@ -63,7 +63,7 @@ def deliver_tables(
     lines: list[str],
     document: Callable[[], dict[str, Any]],
 ) -> None:
-    """Each table goes to its path, unless that is None."""
+    """Write the tables and the figure, and print the summary. A table with no path is skipped."""
     writers: dict[Path, Any] = {
         path: partial(writer_for(path), table) for path, table in tables.items() if path
     }

@@ -1,4 +1,4 @@
-"""Large jobs in processes. A fit spends much of its time in Python, where threads take turns.
+"""Runs large jobs in processes, since a fit spends much time in Python, where threads take turns.
 
 Python's own `ProcessPoolExecutor` cannot be stopped safely. If its workers are ended while tasks
 are cancelled, or in the middle of sending a result, its manager thread dies or waits forever. Here
@@ -46,7 +46,7 @@ def process_executor(workers: int, seconds: float) -> Iterator[Executor | None]:
 
 
 class _ProcessPool(Executor):
-    """Worker processes. For each, a thread sends it a task and waits for the answer."""
+    """A pool of processes. Each has a thread that sends it a task and waits for the answer."""
 
     def __init__(self, count: int) -> None:
         self._count = count
@@ -59,7 +59,8 @@ class _ProcessPool(Executor):
         try:
             context: Any = multiprocessing.get_context(_START_METHOD)
             if _START_METHOD != "fork" and os.name == "posix":
-                resource_tracker.ensure_running()  # Its start would undo the blocking of Ctrl-C.
+                # The tracker must start first, since starting it unblocks Ctrl-C.
+                resource_tracker.ensure_running()
             for _ in range(self._count):
                 with _ctrl_c_postponed():
                     ours, theirs = context.Pipe()
@@ -124,7 +125,7 @@ def _ctrl_c_postponed() -> Iterator[None]:
 
 
 def _serve(pipe: Any) -> None:
-    """Run a worker's tasks until its pipe closes. Ctrl-C is the parent's to handle."""
+    """Run a worker's tasks until its pipe closes. The parent process handles Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):

@@ -1,4 +1,4 @@
-"""The further quantities of a catalog's stars: their flags, their arguments and their summary."""
+"""The flags, arguments and summaries for a catalog's quantities other than v sin i."""
 
 from argparse import Namespace
 from typing import Any
@@ -15,13 +15,13 @@ from .terminal import as_flag, complain, with_flags
 _COLUMN_HELP = {
     "period": "each star's period; by default found by its name",
     "radius": "each star's radius; by default found by its name",
-    "broadening": "each star's width from all that is not rotation",
-    "relative_to": "fit v over this speed of each star, such as its critical one",
+    "broadening": "each star's line broadening from causes other than rotation",
+    "relative_to": "fit v divided by this speed of each star, such as its critical speed",
 }
 
 
 def add_flags(parser: Any, *quantities: Quantity) -> Any:
-    """Return the group of the last."""
+    """Add a group of flags for each quantity, and return the last group."""
     for quantity in quantities:
         group = parser.add_argument_group(quantity.meaning)
         add = group.add_argument
@@ -38,11 +38,12 @@ def add_flags(parser: Any, *quantities: Quantity) -> Any:
 
 
 def sample_of(found: Reading, rows: Any = slice(None)) -> dict[str, Any]:
-    """Some stars with all that was read of them, as arguments of the library's functions."""
+    """Return all that was read for these rows, as keyword arguments of the library's functions."""
     columns = {name: getattr(found.catalog, name) for name in ("vsini", *CATALOG_COLUMNS)}
     sample = {name: column[rows] for name, column in columns.items() if column is not None}
     for name in ("upper_limits", "lower_limits"):
-        if name in sample and not sample[name].any():  # Or a KDE method would warn of them.
+        # A column with no limits is dropped, since a KDE method would warn about it.
+        if name in sample and not sample[name].any():
             del sample[name]
     for name, column in found.measured.items():
         sample[name] = column.values[rows]
@@ -52,7 +53,7 @@ def sample_of(found: Reading, rows: Any = slice(None)) -> dict[str, Any]:
 
 
 def source_lines(found: Reading) -> list[str]:
-    """What was read from where, and then the reader's notes."""
+    """Return lines that say which columns were read, followed by the reader's notes."""
     described = map(label_text, with_flags(found.catalog.describe()).split("\n"))
     return sorted([*described, *_lines(found)], key=lambda line: line.startswith("Note: "))
 
@@ -72,11 +73,14 @@ def _line(name: str, column: Measured) -> str:
 
 
 def catalog_record(found: Reading, args: Namespace) -> dict[str, Any]:
-    """With --json the summary does not show the reader's notes, so they go to standard error."""
+    """Return a record of how the catalog was read, for the JSON summary.
+
+    With --json, the reader's notes are also printed to standard error, since no text summary is.
+    """
     catalog = found.catalog
     if args.json:
         for note in catalog.notes:
-            if not isinstance(note, Caution):  # That was given as a warning.
+            if not isinstance(note, Caution):  # A `Caution` has already been given as a warning.
                 complain("note", note)
     used: dict[str, Any] = dict(catalog.columns)
     for name, column in found.measured.items():

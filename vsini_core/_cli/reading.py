@@ -20,7 +20,7 @@ from . import quantities
 from .options import number_or_name
 from .terminal import as_flag
 
-# Each is read if the command has the flag for its column, and the user gave it.
+# Each of these quantities is read only if the user has given the flag that names its column.
 _ON_REQUEST = (COVARIATE, BROADENING, RELATIVE_TO)
 _TABLE_OPTIONS = ("weight_column", "where", "unique", "table", "encoding", "readme")
 
@@ -37,10 +37,10 @@ def add_flags(parser: Any, measurements: bool = True, weights: bool = True) -> N
             "--error-column",
             action="append",
             metavar="COLUMN",
-            help="1-sigma errors; twice for upper and lower; 'none' for none",
+            help="1-sigma errors; give it twice for upper and lower errors, or 'none' to use none",
         )
         add("--vsini-error", metavar="SIZE", help="one error for all stars, in km/s or as 10%%")
-        add("--limit-column", metavar="COLUMN", help="upper-limit flags; 'none' for none")
+        add("--limit-column", metavar="COLUMN", help="upper-limit flags, or 'none' to use none")
     if measurements and weights:
         add("--weight-column", metavar="COLUMN", help="relative weights")
     add(
@@ -50,7 +50,9 @@ def add_flags(parser: Any, measurements: bool = True, weights: bool = True) -> N
         metavar="CONDITION",
         help="keep the rows that meet it, as 'Teff>6000', 'SpT==B2V|B3V' or 'flag_sp&4==0'",
     )
-    add("--unique", metavar="COLUMN", help="combine the rows of each star that it names")
+    add(
+        "--unique", metavar="COLUMN", help="combine the rows that have the same name in this column"
+    )
     add("--table", metavar="NAME", help="a table or sheet of the file, by name or number")
     add("--unit", help="the unit of the speeds, such as m/s")
     add("--encoding", help="the encoding of a text file; by default detected")
@@ -71,7 +73,7 @@ def read_stars(
     keep_lower_limits: bool = False,
     listed: bool = False,
 ) -> Reading:
-    """The catalog, the `needed` quantities, and those whose columns the user has named."""
+    """Read v sin i, the `needed` quantities, and any others whose columns the user has named."""
     flags = vars(args)
     named = [quantity for quantity in _ON_REQUEST if flags.get(quantity.options["column"].name)]
     found = read_quantities(
@@ -107,7 +109,9 @@ def _with_stated_broadening(found: Reading, flags: dict[str, Any]) -> Reading:
     text, has_column = flags.get("broadening"), "broadening" in found.measured
     if text is None:
         if not has_column and any(flags[name] for name in flags if name.startswith("broadening_")):
-            raise InputValueError("the other flags of a broadening need --broadening or its column")
+            raise InputValueError(
+                "the other flags for a broadening need --broadening or --broadening-column"
+            )
         return found
     if has_column or flags["broadening_error_column"] or flags["broadening_unit"]:
         raise InputValueError("--broadening is in km/s, and takes no column and no unit")
@@ -134,7 +138,7 @@ def _with_stated_errors(found: Reading, flags: dict[str, Any]) -> Reading:
 
 
 def stated_errors(text: str, values: Floats, flag: str) -> Floats:
-    """Errors from a size such as 0.1 or 5%, and NaN where there is no value."""
+    """Return each value's error from a size such as 0.1 or 5%, or NaN where there is no value."""
     try:
         size = float(text.removesuffix("%"))
     except ValueError:

@@ -1,4 +1,4 @@
-"""The subcommand that repeats the paper."""
+"""The subcommand that reproduces the table and the figures of the paper."""
 
 import math
 import os
@@ -30,7 +30,8 @@ def reproduce(args: Namespace) -> None:
     seed = options.seed(args)
     require("matplotlib", "vsini reproduce")
     vsini, title = _sample(args)
-    # The recipe is the paper's, ringing and all, and the report says where a rule fails.
+    # The paper's settings are used even where they cause ringing, so their warnings are silenced.
+    # The report says where a rule fails.
     warnings.simplefilter("ignore", VsiniWarning)
     analysis = Analysis.of(vsini, seed)
     args.output.mkdir(parents=True, exist_ok=True)
@@ -68,7 +69,7 @@ def _sample(args: Namespace) -> tuple[Floats, str]:
     elif any(
         (args.column, args.where, args.unique, args.table, args.unit, args.encoding, args.readme)
     ):
-        raise InputValueError("the reading flags need --catalog")
+        raise InputValueError("the flags for reading a catalog need --catalog")
     else:
         vsini, name = simulated_o_stars(args.seed), "Simulated O stars"
     kept = len(vsini) - checks.integer(args.omit_fastest, "--omit-fastest", 0, len(vsini))

@@ -1,4 +1,4 @@
-"""What the subcommands on stars with periods and radii share."""
+"""The flags, input and output that the subcommands for stars with periods and radii share."""
 
 from argparse import Namespace
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ _QUANTITIES = (PERIOD, RADIUS)
 
 
 def add_flags(parser: Any, table: str) -> Any:
-    """Return the group for the subcommand's own flags."""
+    """Add the shared flags, and return the group to which the subcommand adds its own."""
     reading.add_file(parser)
     outputs.add_flags(parser, table, speeds=False)
     reading.add_flags(parser, weights=False)
@@ -30,7 +30,7 @@ def add_flags(parser: Any, table: str) -> Any:
         type=float,
         default=0.0,
         metavar="ALPHA",
-        help="how much slower the poles turn, as 0.2; default: 0",
+        help="the fraction by which the poles rotate more slowly, such as 0.2; default: 0",
     )
     level = defaults.CONFIDENCE_LEVEL
     add(
@@ -44,7 +44,7 @@ def add_flags(parser: Any, table: str) -> Any:
 
 
 def read(args: Namespace) -> tuple[Reading, dict[str, Any]]:
-    """The catalog, and the arguments that `inclinations` and `fit_axes` share."""
+    """Return the catalog, and the arguments that `inclinations` and `fit_axes` share."""
     (method,) = options.method_settings(args, "likelihood")
     found = reading.read_stars(args, args.file, _QUANTITIES, keep_lower_limits=True, listed=True)
     given = quantities.sample_of(found) | {"method": method}
@@ -53,7 +53,7 @@ def read(args: Namespace) -> tuple[Reading, dict[str, Any]]:
 
 
 def star_columns(found: Reading, columns: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
-    """Each star's values in its row of the input, after that row's number and name."""
+    """Return output columns that line up with the input's rows, led by the row number and name."""
     rows, names, places = found.listing
     listed = {"row": rows + 1} | ({} if names is None else {"name": names})
     for name, column in columns.items():

@@ -1,4 +1,4 @@
-"""The default of each option, for the functions and the command alike."""
+"""The default value of each option, which the functions and the command share."""
 
 METHOD = "tikhonov"
 BANDWIDTH = "auto"

@@ -26,7 +26,8 @@ class Options(NamedTuple):
     seed: int
     workers: int
     nan_policy: str
-    # The fractional errors of `relative_to`, as classes of equal size.
+    # The stars are split into equally large classes by the fractional error of `relative_to`, and
+    # this holds the typical error of each class.
     scale_errors: tuple[float, ...] = ()
 
 
@@ -48,7 +49,7 @@ def check_options(
     **unknown: Any,
 ) -> Options:
     if unknown:
-        raise InputTypeError(f"{next(iter(unknown))!r} is no option of {function}")
+        raise InputTypeError(f"{next(iter(unknown))!r} is not an option of {function}")
     options = Options(
         law=as_law(inclination),
         selection=as_selection(selection),
@@ -67,5 +68,5 @@ def check_options(
             Message("{option.n_resamples} must be 0, for no bands, or at least 2")
         )
     if options.step and options.v_max:
-        grid_of(options.step, options.v_max)
+        grid_of(options.step, options.v_max)  # This raises if there are too few or too many cells.
     return options

@@ -11,8 +11,8 @@ class Parameter(NamedTuple):
     value : float
         The estimate.
     low, high : float
-        Its interval, at the fit's confidence level. On a side that the data leave open, it is the
-        end of the parameter's range. For a fixed parameter both equal `value`.
+        The ends of the interval, at the fit's confidence level. If the data do not bound one side,
+        that end is the end of the parameter's range. For a fixed parameter both equal `value`.
 
     Examples
     --------

@@ -1,4 +1,8 @@
-"""Percentile bands from replicates that are made and dropped a panel at a time."""
+"""Percentile bands from bootstrap replicates.
+
+The replicates are made in batches, called panels. Only the extreme values of each panel are kept,
+so the replicates are never all in memory at once.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,22 +21,24 @@ from .options import Options
 
 MAX_BAND_BYTES = 2 << 30
 
-# Replicates in a panel. Changing it changes the random draws. It is not a power of two, because
-# rows of such a length compete for the same cache lines.
+# A panel has this many replicates. Changing the number changes the random draws. It is not a power
+# of two, because rows of such a length compete for the same cache lines.
 PANEL = 448
-_BYTES_PER_KEPT_PAIR = 24  # Two tails of single floats, each with threefold room.
-_PANELS_AT_ONCE = 8  # Between two looks for Ctrl-C.
+# Each quantity has two tails of 4-byte floats, and each tail has room for three times its size.
+_BYTES_PER_KEPT_PAIR = 24
+_PANELS_AT_ONCE = 8  # A thread checks for Ctrl-C after at most this many panels.
 
-# Adds the panels from one number up to another to the tails.
+# A PanelSource is called with (tails, first, end), and adds the panels in range(first, end).
 PanelSource: TypeAlias = Callable[[Tails, int, int], None]
 
 
 def refuse_oversized(cells: int, options: Options, nodes: int = 0) -> None:
-    """Refuse bands by a bound on the memory that they take, beyond a fixed MiB or so.
+    """Raise an error if computing the bands could take more than `MAX_BAND_BYTES` of memory.
 
-    For each cell that is 24 bytes for each node and 8 KiB for solving them, and for each worker
-    24 bytes for each replicate outside the band and 12 KiB for a panel. A KDE has two nodes to a
-    bandwidth, which take each worker 2 KiB more.
+    Each cell takes 24 bytes for each node, and 8 KiB to solve for the nodes. In each worker, a cell
+    also takes 24 bytes for each replicate outside the band, and 12 KiB for a panel. A KDE has two
+    nodes per bandwidth, and each node takes 2 KiB more in each worker. A fixed cost of about 1 MiB
+    is not counted.
     """
     threads = min(options.workers, math.ceil(options.n_resamples / PANEL))
     in_each_tail = options.n_resamples * (1 - options.confidence_level) / 2
@@ -53,45 +59,51 @@ def refuse_oversized(cells: int, options: Options, nodes: int = 0) -> None:
 
 
 def percentiles(source: PanelSource, quantities: int, options: Options) -> Floats:
-    """Lower and upper bounds (rows) of each quantity (column), of which a cell has about two.
+    """Return the lower and upper percentile (rows) of each quantity (column).
 
-    They are order statistics of panels with their own streams, so `workers` cannot change them.
+    There are about two quantities for each cell: its mass and its CDF. Each panel has its own
+    random stream, so the percentiles do not depend on the number of workers.
     """
     refuse_oversized(quantities // 2, options)
     panels = math.ceil(options.n_resamples / PANEL)
     tail = (1 - options.confidence_level) / 2
-    shares = [
+    tails_of_workers = [
         Tails(quantities, options.n_resamples, tail, PANEL)
         for _ in range(min(options.workers, panels))
     ]
-    idle = list(shares)
-    run = min(math.ceil(panels / len(shares)), _PANELS_AT_ONCE)
+    idle = list(tails_of_workers)
+    run = min(math.ceil(panels / len(tails_of_workers)), _PANELS_AT_ONCE)
 
     def add_run(first: int) -> None:
         tails = idle.pop()
         source(tails, first, min(first + run, panels))
         idle.append(tails)
 
-    map_threads(add_run, range(0, panels, run), len(shares))
-    for other in shares[1:]:
-        shares[0].absorb(other)
-    return shares[0].percentiles()
+    map_threads(add_run, range(0, panels, run), len(tails_of_workers))
+    merged, *others = tails_of_workers
+    for other in others:
+        merged.absorb(other)
+    return merged.percentiles()
 
 
 def stream_key(seed: int) -> int:
-    """Fold a seed to 64 bits; the kernels scramble it. The factor is 2^64 over the golden ratio."""
+    """Reduce a seed to 64 bits, which the kernels then scramble.
+
+    The multiplier is 2^64 divided by the golden ratio, as in SplitMix64.
+    """
     return (seed ^ (seed >> 64) * 0x9E3779B97F4A7C15) % 2**64
 
 
-@cache  # In the cache of grids, these 76 KiB would push out an oversized factorization.
+@cache  # In the package's shared cache, these 76 KiB would evict an oversized factorization.
 def poisson_tables() -> Singles:
-    """Quantiles of Poisson counts, scaled to zero mean and unit variance.
+    """Return quantiles of Poisson counts, standardized to zero mean and unit variance.
 
-    Counts drawn independently and divided by their total match the multinomial to order 1 / n.
+    Independent Poisson counts, divided by their total, match the multinomial counts of a bootstrap
+    to order 1 / n.
     """
     levels = np.arange(0.5, bootstrap.TABLE_SIZE) / bootstrap.TABLE_SIZE
     tables = []
-    # The means are 1 to 8, and then each doubling, as `bootstrap.Resampler` expects.
+    # The means are 1 to 8, and then the powers of two, as `bootstrap.Resampler` expects.
     for mean in [*range(1, 9), *(2**power for power in range(4, 15))]:
         six_sigma = 6 * math.sqrt(mean)
         counts = np.arange(math.floor(max(mean - six_sigma, 0)), mean + six_sigma + 6)

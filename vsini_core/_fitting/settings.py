@@ -15,8 +15,8 @@ class KDE:
 
     For n stars with the standard deviation s and the interquartile range IQR, "silverman" is
     ``0.9 min(s, IQR / 1.34) n^(-1/5)`` and "iqr" is ``0.79 IQR n^(-1/5)`` (Silverman 1986).
-    Christen et al. (2016) call them h2 and h1. "adaptive" grows as ``(v sin i + shift)^p``, with
-    the p from 0 to 1 that suits the sample's skew.
+    Christen et al. (2016) call them h2 and h1. The "adaptive" bandwidth grows as
+    ``(v sin i + shift)^p``, where p is chosen between 0 and 1 to suit the sample's skewness.
 
     Parameters
     ----------
@@ -26,8 +26,8 @@ class KDE:
         "plain" is the sum of Gaussians of Christen et al., which leaks mass below zero.
         "corrected" subtracts each star's mirror image and rescales its kernel to unit mass.
     exact : bool
-        Sum one kernel for each star, also where more than 500 stars would be binned, and take the
-        band's percentiles in every cell.
+        If true, sum one kernel for each star, and compute the band's percentiles in every cell.
+        By default, a sample of more than 500 stars is binned, and the band is interpolated.
 
     Examples
     --------
@@ -61,17 +61,17 @@ def as_kde(bandwidth: Any) -> KDE:
 class Iterative:
     """The rule of Christen et al. (2016) for lambda, for the `regularization` option.
 
-    Lambda shrinks from `start` by `factor` at each step, until the solution moves by less than
-    `tolerance`.
+    Lambda begins at `start` and is multiplied by `factor` at each step, until the solution changes
+    by less than `tolerance`.
 
     Parameters
     ----------
     start : float
         The first lambda.
     factor : float
-        Above 0 and at most 0.9999.
+        The ratio of each lambda to the one before. It must be above 0 and at most 0.9999.
     tolerance : float
-        A Euclidean distance between densities in s/km.
+        The Euclidean distance between two successive densities, in s/km, that ends the search.
 
     Examples
     --------

@@ -1,8 +1,8 @@
-# Lookup in rising edges.
+# Binary search for the cell that holds a value, given increasing edges.
 
 
 cdef inline Py_ssize_t cell_of(const double[::1] edges, double value) noexcept nogil:
-    """The cell that holds a value; the nearest one for a value outside."""
+    """Return the cell that holds a value, or the nearest cell if the value is outside the edges."""
     cdef Py_ssize_t low = 0, size = edges.shape[0] - 1, half
     while size > 1:
         half = size // 2
@@ -14,7 +14,7 @@ cdef inline Py_ssize_t cell_of(const double[::1] edges, double value) noexcept n
 cdef inline void cells_of(
     const double[::1] edges, const double *values, Py_ssize_t count, Py_ssize_t *cells
 ) noexcept nogil:
-    """`cell_of` for each value. The searches halve in step, so that none waits for its own load."""
+    """Apply `cell_of` to each value. The searches advance together, so that their loads overlap."""
     cdef Py_ssize_t size = edges.shape[0] - 1, half, i
     for i in range(count):
         cells[i] = 0

@@ -19,7 +19,7 @@ cdef inline uint64_t stream_of(uint64_t key, uint64_t panel) noexcept nogil:
 
 
 cdef inline uint64_t next_word(uint64_t *state) noexcept nogil:
-    """SplitMix64 (Steele, Lea & Flood 2014)."""
+    """Return the next 64 random bits of SplitMix64 (Steele, Lea & Flood 2014)."""
     state[0] += 0x9E3779B97F4A7C15ULL
     return scramble(state[0])
 
@@ -27,7 +27,7 @@ cdef inline uint64_t next_word(uint64_t *state) noexcept nogil:
 cdef inline void draw_from_table(
     uint64_t *stream, const float *table, float *out, Py_ssize_t count
 ) noexcept nogil:
-    """Pick from 2^TABLE_BITS quantiles. `out` needs DRAWS_PER_WORD spare places."""
+    """Draw from a table of 2^TABLE_BITS quantiles. `out` needs DRAWS_PER_WORD spare places."""
     cdef uint64_t state = stream[0], word
     cdef Py_ssize_t j = 0, k
     while j < count:

@@ -1,7 +1,8 @@
 cdef class Tails:
     cdef int rank, capacity, replicates, widest
     cdef double fraction
-    cdef float[:, ::1] kept  # Row r has its top in 2r and its negated bottom in 2r + 1.
+    # Row 2r holds the largest values of quantity r, and row 2r + 1 its smallest values, negated.
+    cdef float[:, ::1] kept
     cdef int[::1] count
     cdef float[::1] threshold, pending, work, outside, sums
 

@@ -1,11 +1,11 @@
-"""The stand-in for a result that could not be had."""
+"""The placeholder for the result of a sample that could not be fitted."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Failure:
-    """Stands in for the result of a sample that could not be fitted. It is falsy.
+    """A placeholder for the result of a sample that could not be fitted. Its truth value is false.
 
     Attributes
     ----------

@@ -1,4 +1,4 @@
-"""What keeps a result from being changed, also after pickling."""
+"""The base class that keeps a result immutable, even after it has been pickled and loaded."""
 
 from collections.abc import Mapping
 from types import MappingProxyType
@@ -10,12 +10,12 @@ _SCALARS = frozenset({type(None), bool, int, float, str})
 
 
 class Frozen:
-    """The base of a frozen dataclass, whose arrays, bands and mappings it locks."""
+    """A base for frozen dataclasses that also makes their arrays, bands and mappings read-only."""
 
     def __post_init__(self) -> None:
         state = vars(self)
         for name, value in state.items():
-            if type(value) in _SCALARS:  # Most fields. A survey makes many results.
+            if type(value) in _SCALARS:  # Most fields are scalars, so this test comes first.
                 continue
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)

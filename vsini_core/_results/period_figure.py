@@ -17,7 +17,7 @@ def periods(result: Periods, *, ax: Any = None, label: str | None = None, **styl
     Parameters
     ----------
     result : Periods
-        From `deconvolve_periods`.
+        The output of `deconvolve_periods`.
     ax, label, **style
         As in `pdf`.
 
@@ -50,7 +50,7 @@ def periods(result: Periods, *, ax: Any = None, label: str | None = None, **styl
 
 
 def projection(rates: Result, stars: Stars, ax: Any) -> None:
-    """The catalog beside what the fit of 1 / P predicts for it."""
+    """Draw the histogram of v sin i, and the prediction for it from the fit of 1 / P."""
     stars = histogram.admitted_stars(stars, rates)
     model = model_of(rates)
     start = max(min(stars.values.min(), 0), model.selection.low)

@@ -14,17 +14,17 @@ from .frozen import Frozen
 from .result import Band, Result, as_levels, plain, present
 
 _POINTS = 400
-_TAIL = 5e-4  # The share of the stars beyond each end of the table.
+_TAIL = 5e-4  # This fraction of the stars lies beyond each end of the table.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Periods(Frozen):
-    """What `deconvolve_periods` returns. It is immutable and picklable.
+    """The distribution that `deconvolve_periods` returns. It is immutable and picklable.
 
     Attributes
     ----------
     period : numpy.ndarray
-        In days, evenly spaced in log P. It leaves out 0.05% of the stars at each end.
+        The periods in days, evenly spaced in log P. They omit 0.05% of the stars at each end.
     pdf : numpy.ndarray
         The density of log10 P, per dex.
     cdf : numpy.ndarray
@@ -60,16 +60,22 @@ class Periods(Frozen):
         return f"<Periods of {self.n_stars} stars: median {self.quantile(0.5):.4g} d>"
 
     def quantile(self, q: ArrayLike) -> Any:
-        """The periods in days below which the fractions `q` of the stars lie, within `period`."""
+        """The periods in days below which the fractions `q` of the stars lie.
+
+        The values are limited to the range of `period`.
+        """
         return self._inverted(self.cdf, q)
 
     def quantile_interval(self, q: ArrayLike) -> Band:
-        """The confidence interval of `quantile`, at the level of the bands, within `period`."""
+        """The confidence interval of `quantile`, at the level of the bands.
+
+        The ends are limited to the range of `period`.
+        """
         low, high = present(self.cdf_band)
         return Band(self._inverted(high, q), self._inverted(low, q))
 
     def to_scipy(self) -> Any:
-        """The distribution of P in days, within `period`, as a frozen one of SciPy."""
+        """The distribution of P in days over the range of `period`, as a SciPy distribution."""
         from scipy import stats
 
         return stats.rv_histogram((np.diff(self.cdf), self.period), density=False)()
@@ -79,7 +85,7 @@ class Periods(Frozen):
 
 
 def periods_of(rates: Result) -> Periods:
-    """From the distribution of 1 / P, in turns a day."""
+    """Convert a distribution of 1 / P, in rotations per day, to a distribution of periods."""
     fastest, slowest = rates.quantile([1 - _TAIL, _TAIL])
     period = np.geomspace(1 / fastest, 1 / slowest, _POINTS)
     rate = 1 / period

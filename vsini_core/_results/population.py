@@ -1,4 +1,4 @@
-"""A result as the forward model sees it: a population on any cells, and how it was observed."""
+"""Converts a result to the forward model's terms: cell masses, and a model of the measurement."""
 
 import dataclasses
 
@@ -11,7 +11,8 @@ from .._native.log_splines import integral
 from .._util.types import Floats
 from .result import Result
 
-_UNRESOLVED = 0.02  # Without a model, an exact zero is a limit at this quantile of the speeds.
+# If a result sets no limit for them, exact zeros are upper limits at this quantile of the speeds.
+_UNRESOLVED = 0.02
 
 
 def model_of(result: Result) -> FittedModel:
@@ -30,14 +31,14 @@ def forward_model(result: Result, edges: Floats) -> ForwardModel:
 
 
 def fine_edges(result: Result, cells: int) -> Floats:
-    """Cells that hold the whole population, and are finest near zero."""
+    """Return the edges of cells that cover the whole population, and are narrowest near zero."""
     known = model_of(result).edges
     end = known[-1] if known else len(result.pdf) * result.step
     return end * np.linspace(0, 1, cells + 1) ** 2
 
 
 def masses_on(result: Result, edges: Floats) -> Floats:
-    """Also outside the range of a selection, where the fit has them."""
+    """Return the mass in each cell, including any that was fitted outside a selection's range."""
     model = model_of(result)
     if model.edges:
         below = integral(np.array(model.edges), np.array(model.masses), edges)
@@ -46,7 +47,7 @@ def masses_on(result: Result, edges: Floats) -> Floats:
 
 
 def in_km_per_s(ratios: Result, scale: float) -> Result:
-    """The population of the stars with one value of `relative_to`, without its bands."""
+    """Return the population in km/s, without bands, of the stars whose `relative_to` is `scale`."""
     model = ratios._model
     if model is not None:
         model = model._replace(edges=tuple(scale * edge for edge in model.edges))

@@ -1,4 +1,4 @@
-"""Saving and loading results. ECSV and FITS load back; CSV and JSON are exports."""
+"""Saving and loading results. ECSV and FITS can be loaded again, but CSV and JSON cannot."""
 
 import json
 import os
@@ -22,7 +22,7 @@ def save(
     *,
     overwrite: bool = False,
 ) -> None:
-    """Write results to a file, whole or not at all.
+    """Write results to a file. If writing fails, no partial file is left.
 
     Parameters
     ----------
@@ -30,8 +30,8 @@ def save(
         One result, or several in the same unit, as `deconvolve_many` returns them. Labels are
         text, numbers or tuples of them.
     path : str or path-like
-        Its suffix picks the format. ``.ecsv`` and ``.fits`` need astropy and can be read by
-        `load`; ``.csv`` and ``.json`` are exports.
+        The suffix selects the format. ``.ecsv`` and ``.fits`` need astropy and can be read by
+        `load`. ``.csv`` and ``.json`` are only for export to other programs.
     overwrite : bool
         Replace an existing file.
 
@@ -59,7 +59,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Returns
     -------
     Result, Trend, Periods, list or dict
-        What was saved.
+        The results, in the form in which they were saved.
 
     Examples
     --------
@@ -74,7 +74,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         start = stream.read(9)
         stream.seek(0)
         if not start.startswith((b"SIMPLE  =", b"# %ECSV")):
-            raise InputValueError(f"{path} is neither ECSV nor FITS; CSV and JSON do not load back")
+            raise InputValueError(f"{path} is neither ECSV nor FITS; CSV and JSON cannot be loaded")
         try:
             read = _read_fits if start.startswith(b"SIMPLE") else _read_ecsv
             return read(stream).unpack()
@@ -96,7 +96,7 @@ def _check_header(header: Mapping[str, Any]) -> None:
 def _read_ecsv(stream: BinaryIO) -> Bundle:
     text = stream.read().decode()
     if not text.endswith("\n"):
-        raise InputValueError("it is cut short")
+        raise InputValueError("the file is incomplete")
     ascii_tables = require("astropy.io.ascii", "loading results")
     table = ascii_tables.read(text.splitlines(), format="ecsv", guess=False)
     _check_header(table.meta)
@@ -106,8 +106,8 @@ def _read_ecsv(stream: BinaryIO) -> Bundle:
 
 
 def _read_fits(stream: BinaryIO) -> Bundle:
-    if os.fstat(stream.fileno()).st_size % 2880:
-        raise InputValueError("it is cut short")
+    if os.fstat(stream.fileno()).st_size % 2880:  # A FITS file is made of blocks of 2880 bytes.
+        raise InputValueError("the file is incomplete")
     with require("astropy.io.fits", "loading results").open(stream, memmap=False) as hdus:
         header = {name: hdus[0].header.get(keyword) for name, keyword in FITS_KEYWORDS.items()}
         _check_header(header)

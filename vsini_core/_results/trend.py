@@ -24,19 +24,19 @@ MAX_POINTS = 100_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Trend:
-    """f(v | x): what `deconvolve_along` returns. It is immutable and picklable.
+    """The distribution f(v | x) that `deconvolve_along` returns. It is immutable and picklable.
 
-    Each curve takes values of the covariate, by default those in `covariate`, and refuses any
-    outside their range. Intervals are pointwise, at the level of the bands.
+    The summary methods take values `x` of the covariate, by default those in `covariate`, and
+    refuse any outside that range. Intervals are pointwise, at the level of the bands.
 
     Attributes
     ----------
     covariate : numpy.ndarray
-        The values at which the trend is tabulated, from the least of the stars to the greatest.
+        The values at which the trend is tabulated, from the stars' smallest to their largest.
     dependence_pvalue : float
-        That of a score test that all stars share one distribution of v.
+        The p-value of a score test of the hypothesis that all stars share one distribution of v.
     fit_pvalue : float
-        That of the check of fit.
+        The p-value of the goodness-of-fit test.
     n_stars, settings, diagnostics, warnings
         As in `Result`.
 
@@ -74,9 +74,9 @@ class Trend:
 
     @property
     def diagnostics(self) -> Mapping[str, Any]:
-        own = ("covariate", "raw_mass", "negative_mass")
+        per_node = ("covariate", "raw_mass", "negative_mass")
         return MappingProxyType(
-            {k: v for k, v in self._nodes[0].diagnostics.items() if k not in own}
+            {k: v for k, v in self._nodes[0].diagnostics.items() if k not in per_node}
         )
 
     @property
@@ -101,10 +101,10 @@ class Trend:
                 "does not extrapolate"
             )
         right = max(int(np.searchsorted(nodes, x)), 1)
-        share = (x - nodes[right - 1]) / (nodes[right] - nodes[right - 1])
-        if share in (0, 1):
-            return self._nodes[right - 1 + int(share)]
-        return _between(self._nodes[right - 1], self._nodes[right], float(share), x)
+        fraction = (x - nodes[right - 1]) / (nodes[right] - nodes[right - 1])
+        if fraction in (0, 1):
+            return self._nodes[right - 1 + int(fraction)]
+        return _between(self._nodes[right - 1], self._nodes[right], float(fraction), x)
 
     def mean(self, x: ArrayLike | None = None) -> Any:
         """The mean true speed in km/s."""
@@ -135,7 +135,7 @@ class Trend:
         return self._band(x, lambda result: result.fraction_above_interval(limit))
 
     def _factor(self, x: Any, name: str) -> float:
-        """What takes values of the covariate to the unit that the trend was fitted in."""
+        """Return the factor that converts values of the covariate to the unit of the fit."""
         if unit_of(x) is not None and self.settings.get("along_unit") is None:
             raise InputValueError(f"{name} has a unit, but the covariate of the fit had none")
         return unit_factor(x, name, self.settings.get("along_unit", ""))
@@ -157,15 +157,19 @@ class Trend:
         return Band(plain(ends[..., 0]), plain(ends[..., 1]))
 
 
-def _between(left: Result, right: Result, share: float, x: float) -> Result:
-    """The two grids have as many cells. Masses mix cell by cell while the grid stretches."""
-    step = left.step * (right.step / left.step) ** share
+def _between(left: Result, right: Result, fraction: float, x: float) -> Result:
+    """Return the result that lies this fraction of the way from `left` to `right`.
+
+    The two grids have the same number of cells. The cell masses are interpolated linearly, and the
+    width of the cells geometrically.
+    """
+    step = left.step * (right.step / left.step) ** fraction
 
     def mixed(first: Any, second: Any, power: int = 0) -> Any:
-        """For a quantity that goes as this power of the grid's step."""
+        """Interpolate a quantity that is proportional to this power of the grid's step."""
         first = np.multiply(first, (step / left.step) ** power)
         second = np.multiply(second, (step / right.step) ** power)
-        return (1 - share) * first + share * second
+        return (1 - fraction) * first + fraction * second
 
     def band(first: Band | None, second: Band | None, power: int) -> Band | None:
         return None if first is None else Band(*mixed(first, second, power))
@@ -174,7 +178,7 @@ def _between(left: Result, right: Result, share: float, x: float) -> Result:
     assert right._model is not None
     first_edges, second_edges = np.array(left._model.edges), np.array(right._model.edges)
     model = left._model._replace(
-        edges=tuple((first_edges * (second_edges[-1] / first_edges[-1]) ** share).tolist()),
+        edges=tuple((first_edges * (second_edges[-1] / first_edges[-1]) ** fraction).tolist()),
         masses=tuple(mixed(left._model.masses, right._model.masses).tolist()),
     )
     mean_band = band(left._mean_band, right._mean_band, 1)
@@ -189,5 +193,5 @@ def _between(left: Result, right: Result, share: float, x: float) -> Result:
         diagnostics=dict(left.diagnostics, covariate=x),
         _mean_band=None if mean_band is None else Band(*map(float, mean_band)),
         _model=model,
-        _peak_finder=partial(peaks_between, left, right, share),
+        _peak_finder=partial(peaks_between, left, right, fraction),
     )

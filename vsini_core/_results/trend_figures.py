@@ -15,7 +15,9 @@ from .trend import Trend
 _LEVELS = (0.1, 0.5, 0.9)
 _COLUMNS, _ROWS = 200, 240
 _MOST_POINTS = 20_000
-_WIDE_SPAN = 12  # From the slowest median to the fastest 90th percentile.
+# The speed axis is logarithmic if the largest 90th percentile is over this many times the smallest
+# median.
+_WIDE_SPAN = 12
 
 
 def trend(result: Trend, *, ax: Any = None, speed_axis: str = "auto") -> Any:
@@ -26,7 +28,7 @@ def trend(result: Trend, *, ax: Any = None, speed_axis: str = "auto") -> Any:
     Parameters
     ----------
     result : Trend
-        From `deconvolve_along`.
+        The output of `deconvolve_along`.
     ax, speed_axis
         As in `pdf`. Speed is on the vertical axis.
 
@@ -73,10 +75,10 @@ def trend_projection(
     ax: Any = None,
     speed_axis: str = "auto",
 ) -> Any:
-    """Draw the stars' v sin i, and the percentiles of it that the fit predicts.
+    """Draw the stars' v sin i, and the percentiles of v sin i that the fit predicts.
 
-    The prediction has the sample's noise and selection. Stars beyond the axis stand at its edge,
-    and of more than 20000 stars an even share is drawn.
+    The prediction includes the sample's noise and selection. Stars beyond the axis are drawn at
+    its edge. If there are more than 20000 stars, an evenly spaced subset is drawn.
 
     Parameters
     ----------
@@ -115,10 +117,10 @@ def trend_projection(
         (lower, "^", "Lower limits"),
     ):
         if rows.any():
-            own = stars.take(rows)
-            speeds = own.values.clip(edges[0], edges[-1])
+            drawn = stars.take(rows)
+            speeds = drawn.values.clip(edges[0], edges[-1])
             style = {"color": "#5b8db8", "alpha": 0.6, "linewidths": 0, "rasterized": True}
-            ax.scatter(own.covariate, speeds, size, marker=marker, label=label, **style)
+            ax.scatter(drawn.covariate, speeds, size, marker=marker, label=label, **style)
     ax.set_xlim(result.covariate[[0, -1]] + np.ptp(result.covariate) * np.array([-0.01, 0.01]))
     predicted = [histogram.observed_quantiles(node, _LEVELS) for node in result._nodes]
     for level, speeds in zip(_LEVELS, np.transpose(predicted), strict=True):
@@ -128,7 +130,7 @@ def trend_projection(
 
 
 def _frame(result: Trend, ax: Any, speed_label: str, speed_axis: str) -> tuple[Any, Floats]:
-    """The axes, and even steps up them."""
+    """Return the axes, and speeds that are evenly spaced along their vertical axis."""
     drawing.expect(result, Trend)
     checks.choice(speed_axis, "speed_axis", drawing.SPEED_AXES)
     ax = drawing.axes(ax, drawing.literal(result.settings["along"] or "Covariate"), speed_label)
@@ -151,7 +153,7 @@ def _percentile(ax: Any, x: Floats, speeds: Floats, level: float, prefix: str = 
 
 
 def _legend(ax: Any) -> None:
-    """Below the axes, where it hides no stars."""
+    """Put the legend below the axes, where it hides no stars."""
     ax.legend(
         frameon=False, fontsize="small", ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13)
     )

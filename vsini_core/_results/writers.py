@@ -1,4 +1,4 @@
-"""The four formats of every table that is written, be it of results or with a row for each star."""
+"""Writers of CSV, ECSV, FITS and JSON, for results and for tables with a row for each star."""
 
 import csv
 import io
@@ -15,8 +15,9 @@ from .._util.errors import InputValueError
 from .._util.extras import require
 from .._util.messages import label_text
 
-_ROWS_AT_ONCE = 20_000  # As text, a number takes ten times its room in an array.
-# What a spreadsheet would take for a formula, a number, a date, a time or a truth value.
+# Rows are converted in blocks, since a number takes ten times more memory as text than in an array.
+_ROWS_AT_ONCE = 20_000
+# A spreadsheet would read text that matches this as a formula, number, date, time or Boolean.
 _NOT_TEXT_IN_A_SPREADSHEET = re.compile(
     r"\s*([=+\-@']|[\d\s.,:/e%$()+\-]*\d[\d\s.,:/e%$()+\-]*$|(true|false)\s*$"
     r"|(\d+[\s\-/]*)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[\s\-/]*\d*\s*$)",
@@ -25,11 +26,11 @@ _NOT_TEXT_IN_A_SPREADSHEET = re.compile(
 
 
 class PlainTable(NamedTuple):
-    """A column of text or objects holds labels. By itself the table is a `Writable`."""
+    """A single table that is a `Writable`. Columns of text or of objects are written as labels."""
 
     columns: Mapping[str, NDArray[Any]]
     units: Mapping[str, str]
-    summary: Mapping[str, Any]  # Anything that JSON holds.
+    summary: Mapping[str, Any]  # The values must be serializable as JSON.
 
     def rows(self) -> list[dict[str, Any]]:
         columns = map(_with_none_for_nan, self.columns.values())
@@ -47,16 +48,16 @@ class PlainTable(NamedTuple):
 
 
 class Writable(Protocol):
-    """The three shapes that the formats call for."""
+    """Content that can arrange itself in each of the three layouts that the formats need."""
 
     def flat(self, with_summary: bool) -> PlainTable:
-        """One table. ECSV has room for the summary, and CSV has none."""
+        """Return one table, for ECSV or CSV. Only ECSV can store the summary."""
 
     def extensions(self) -> tuple[dict[str, Any], dict[str, PlainTable]]:
-        """For FITS: the primary header, and tables by their names."""
+        """Return the primary header and the named tables of a FITS file."""
 
     def document(self) -> dict[str, Any]:
-        """For JSON."""
+        """Return the content of a JSON file."""
 
 
 def _write_csv(content: Writable, stream: BinaryIO) -> None:
@@ -70,7 +71,7 @@ def _write_csv(content: Writable, stream: BinaryIO) -> None:
 
 
 def _write_ecsv(content: Writable, stream: BinaryIO) -> None:
-    """Astropy's own writer takes several times as long."""
+    """Write ECSV directly, since Astropy's own writer takes several times as long."""
     table, yaml = content.flat(with_summary=True), require("yaml", "writing ECSV")
     fields = []
     for name, column in table.columns.items():
@@ -112,10 +113,13 @@ _WRITERS = {".ecsv": _write_ecsv, ".fits": _write_fits, ".csv": _write_csv, ".js
 
 
 def writer_for(path: Path) -> Callable[[Writable, BinaryIO], None]:
-    """Fails before any work if the format is unknown or its library is missing."""
+    """Return the writer for a path, or raise if its format is unknown or its library is missing."""
     suffix = path.suffix.lower()
     if suffix not in _WRITERS:
-        raise InputValueError(f"cannot tell a format from {path.name}; use {', '.join(_WRITERS)}")
+        raise InputValueError(
+            f"cannot tell a format from the name {path.name}; it must end in one of "
+            + ", ".join(_WRITERS)
+        )
     if suffix in (".ecsv", ".fits"):
         require("astropy", f"writing {suffix}")
     return _WRITERS[suffix]
@@ -162,7 +166,7 @@ def _for_fits(column: NDArray[Any]) -> NDArray[Any]:
 
 
 def _each_label(column: NDArray[Any], convert: Callable[[Any], Any]) -> list[Any]:
-    """A group's label recurs in all of its rows, and is converted once."""
+    """Convert each distinct label only once, since a group's label is repeated in all its rows."""
     labels = column.tolist()
     converted = {label: convert(label) for label in set(labels)}
     return [converted[label] for label in labels]

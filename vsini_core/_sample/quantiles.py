@@ -1,8 +1,9 @@
-"""Exact weighted quantiles, also of samples too long to copy.
+"""Exact weighted quantiles, including those of samples that are too large to copy.
 
-The quantile at level q is the mean of the sorted values over a window of one effective star's
-weight, which starts a share q of the way from the first such window to the last. With equal
-weights that is linear interpolation between order statistics.
+The quantile at level q is the mean of the sorted values in a window of cumulative weight. The
+window's width is the total weight divided by the effective sample size. As q goes from 0 to 1, the
+window slides from the start of the sample to its end. With equal weights, this is linear
+interpolation between order statistics.
 """
 
 import math
@@ -20,13 +21,13 @@ _PILOT_SIZE = 1 << 14
 
 
 def order_quantiles(ordered: Floats, levels: Sequence[float]) -> list[float]:
-    """np.quantile for values in order already, without its fixed cost."""
+    """Return what `numpy.quantile` would for sorted values, but without its overhead."""
     last = len(ordered) - 1
     found = []
     for level in levels:
-        index, share = divmod(level * last, 1)
+        index, fraction = divmod(level * last, 1)
         low, high = ordered.item(int(index)), ordered.item(min(int(index) + 1, last))
-        found.append(low + share * (high - low))
+        found.append(low + fraction * (high - low))
     return found
 
 
@@ -55,8 +56,8 @@ def streamed_quantiles(
     """Bracket each quantile from a pilot sample, then sort only what lies in the bracket."""
     window = total_weight / effective_size
     found: dict[float, float] = {}
-    # A pilot's quantile errs by at most 0.5 / sqrt(size) in level, so this is four deviations.
-    # A bracket that misses is tried again, wider.
+    # The level of a pilot's quantile has a standard deviation of at most 0.5 / sqrt(size), so the
+    # margin is four standard deviations. A bracket that misses its quantile is widened and retried.
     margin = 2 / math.sqrt(len(pilot[0]))
     while pending := [level for level in levels if level not in found]:
         ends = _brackets(pilot, np.array(pending), margin)
@@ -72,7 +73,7 @@ def streamed_quantiles(
 
 
 def pilot_sample(chunks: Iterator[Chunk], size: int) -> Chunk:
-    rng = np.random.default_rng(0)  # The choice changes the time taken, never the answer.
+    rng = np.random.default_rng(0)  # The seed affects only the time taken, never the quantiles.
     parts = []
     for values, weights in chunks:
         picks = rng.integers(len(values), size=1 + _PILOT_SIZE * len(values) // size)
@@ -81,33 +82,35 @@ def pilot_sample(chunks: Iterator[Chunk], size: int) -> Chunk:
 
 
 def _brackets(pilot: Chunk, levels: Floats, margin: float) -> Floats:
-    """The two values (columns) between which each quantile very likely lies."""
-    shares = levels[:, None] + [-margin, margin]
-    ends = sorted_quantiles(pilot, len(pilot[0]), shares.clip(0, 1).ravel().tolist())
-    ends_by_level = np.maximum.accumulate(np.reshape(ends, shares.shape), axis=1)
-    return np.select([shares <= 0, shares >= 1], [-math.inf, math.inf], ends_by_level)
+    """Return the two values (columns) between which each quantile (row) very likely lies."""
+    end_levels = levels[:, None] + [-margin, margin]
+    ends = sorted_quantiles(pilot, len(pilot[0]), end_levels.clip(0, 1).ravel().tolist())
+    ends_by_level = np.maximum.accumulate(np.reshape(ends, end_levels.shape), axis=1)
+    return np.select([end_levels <= 0, end_levels >= 1], [-math.inf, math.inf], ends_by_level)
 
 
 class _Bracket(NamedTuple):
     """The stars between two values. Ties at either end are counted, not stored."""
 
     ends: Floats
-    outer_weights: Floats  # Below the low end, at it, and at the high end.
+    outer_weights: Floats  # These are the weights below the low end, at it, and at the high end.
     parts: Sequence[Chunk]
 
     def window_mean(self, start: float, window: float) -> float | None:
-        """None if the window is not inside the bracket."""
+        """Return the mean of the values in a window, or None if it is not inside the bracket."""
         below, at_low, at_high = self.outer_weights
         values, weights = _joined(self.parts)
         inside = len(values) if weights is None else weights.sum()
         start -= below
-        if start < 0 or (start + window > at_low + inside + at_high and self.ends[1] < math.inf):
+        passes_high_end = start + window > at_low + inside + at_high and self.ends[1] < math.inf
+        if start < 0 or passes_high_end:
             return None
-        rank, share = divmod(start - at_low, 1)
-        if weights is None and 0 <= rank < len(values) - 1:  # Two order statistics need no sort.
+        rank, fraction = divmod(start - at_low, 1)
+        # Without weights only two order statistics are needed, and a partition finds them.
+        if weights is None and 0 <= rank < len(values) - 1:
             values.partition(int(rank))
             low, high = values[int(rank)], values[int(rank) + 1 :].min()
-            return float(low + share * (high - low))
+            return float(low + fraction * (high - low))
         weights = np.r_[at_low, at_high, np.ones(len(values)) if weights is None else weights]
         values = np.r_[self.ends, values]
         return _window_mean(values[weights > 0], weights[weights > 0], start, window)

@@ -1,1 +1,1 @@
-"""Helpers that know nothing of stars: checks, arrays, errors, the cache, threads and files."""
+"""General helpers for checks, arrays, errors, caching, threads and files."""

@@ -1,4 +1,4 @@
-"""What makes a fork safe while another thread is inside this package.
+"""Keeps a fork safe while another thread is running this package's code.
 
 A child gets copies of all locks, but of only one thread. So a lock that another thread holds at the
 fork stays locked in the child forever. This package loads SciPy's modules and its own on first use,
@@ -15,7 +15,7 @@ import time
 from collections.abc import Callable
 from types import FrameType
 
-_LONGEST_WAIT = 60.0  # Seconds. The slowest of those modules loads in about one.
+_LONGEST_WAIT = 60.0  # This is in seconds. The slowest module loads in about one second.
 _PACKAGE = __name__.partition(".")[0]
 
 
@@ -25,8 +25,8 @@ def register_at_fork(
     """Call `hold` before each fork, then `release` in the parent and `renew` in the child."""
     if not hasattr(os, "register_at_fork"):
         return
-    # Python calls the later `before` first. A thread may import while it holds the caller's lock,
-    # so that lock must be taken before imports are stopped.
+    # Python calls the `before` hooks in reverse order of registration. A thread may import while it
+    # holds the caller's lock, so that lock must be taken before imports are stopped.
     os.register_at_fork(
         before=_stop_imports, after_in_parent=_imp.release_lock, after_in_child=_imp.release_lock
     )
@@ -47,7 +47,7 @@ def _stop_imports() -> None:
 
 
 def _is_importing_for_us(frame: FrameType | None) -> bool:
-    """Whether a thread's stack holds an import that this package started, however indirectly."""
+    """Return whether a thread is in an import that this package started, even indirectly."""
     is_importing = False
     while frame is not None:
         module = frame.f_globals.get("__name__") or ""

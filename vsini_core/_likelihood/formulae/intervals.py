@@ -105,7 +105,7 @@ def _profile_end(
     for _ in range(_MAX_TRIALS):
         held = formula.fixing(name, value_at(distance))
         best = search.maximize(held, start, _PROFILE_STEPS, _PROFILE_TOLERANCE)
-        # A rough likelihood has local maxima, and stopping at one would make the interval too short.
+        # A rough likelihood has local maxima, and stopping at one would shorten the interval.
         if formula.is_rough and start is not fit.values:
             again = search.maximize(held, fit.values, _PROFILE_STEPS, _PROFILE_TOLERANCE)
             best = max(best, again, key=lambda each: each.point.value)
