@@ -1,4 +1,4 @@
-"""Percentiles are taken in some cells, and interpolated to the others."""
+"""Chooses the cells in which a band's percentiles are computed, and interpolates between them."""
 
 import numpy as np
 
@@ -13,13 +13,14 @@ def spaced_cells(
     double step,
     double cut,
 ):
-    """Return cells at so many to a bandwidth, and all at the ends and around a cut."""
+    """Return `per_bandwidth` cells in each bandwidth, and every cell near the ends or the cut."""
     cdef Py_ssize_t cells = bandwidths.shape[0], count = 0, j
     cdef bint at_end, at_cut
     require(per_bandwidth.shape[0] == cells > 0, "a number of points for each cell")
     chosen = np.empty(cells, dtype=np.intp)
     cdef Py_ssize_t[::1] out = chosen
-    # A band changes fastest at the ends, so 0.4 bandwidths there, or two cells, are all taken.
+    # A band changes fastest at its ends, so every cell is taken there, over about 0.4 bandwidths
+    # and at least two cells.
     cdef double end_cells = 2 * max(floor(bandwidths[0] / (5 * step)), 1), due = 0
     for j in range(cells):
         due += per_bandwidth[j] * step / bandwidths[j]
@@ -39,7 +40,7 @@ def in_proportion(
 ):
     """Return (sides, quantities): the shifts, interpolated as multiples of the deviations.
 
-    Those multiples follow only the skewness, so they vary far more slowly than a band's width.
+    The multiples depend only on the skewness, so they vary far more slowly than the band's width.
     """
     cdef Py_ssize_t count = sampled.shape[0], last = deviations.shape[0] - 1, k, j, side, low, high
     require(shifts.shape[1] == count > 1, "shifts of two or more quantities")

@@ -1,7 +1,8 @@
 """Resampling, expressed as changes in the weights of a few evenly spaced nodes.
 
-A Gaussian kernel is band-limited in its centre, so the kernel of an atom (a star or a bin) is a
-six-point Lagrange combination of kernels at nodes. A replicate is then one short vector.
+An atom is a star or a bin of stars. A Gaussian kernel varies smoothly with its centre, so an atom's
+kernel is a six-point Lagrange interpolation of the kernels at nodes. A bootstrap replicate is then
+one short vector, with an entry for each node.
 """
 
 import numpy as np
@@ -29,30 +30,31 @@ from vsini_core._native.tails cimport Tails
 
 cdef enum:
     ORDER = NODES_PER_ATOM
-    GROUP = 8  # The most atoms that are added to their nodes in one pass.
+    GROUP = 8  # At most this many atoms are added to their nodes in one pass.
 
 TABLE_SIZE = 1 << TABLE_BITS
 NODES_BELOW = ORDER // 2 - 1
 
-# A share of a response's peak. The nodes' interpolation is a hundred times less exact.
+# Effects below this fraction of a response's peak are set to zero. The error of the interpolation
+# between nodes is a hundred times larger.
 cdef double negligible = 1e-5
-# In single precision, products of smaller values would be slow subnormals.
+# Smaller values are set to zero, since their products in single precision would be slow subnormals.
 cdef double smallest = 1e-14
 
 
 cdef class Resampler:
-    """Draws panels of replicates. Read-only once built, so threads can share it.
+    """Draws panels of replicates. It does not change once built, so threads can share it.
 
-    `places` are the atoms' positions in node spacings, from zero up; node m sits at
-    m - NODES_BELOW. Without `tables` the atoms are stars, drawn with replacement, and `spread` is
-    their weight. With them they are bins, whose weight varies with the standard deviation `spread`
-    like a Poisson count of mean `counts`; row t of `tables` holds standardized Poisson quantiles
-    for the mean t + 1 up to 8, then for each doubling.
+    `places` are the atoms' positions in node spacings, from zero up. Node m is at m - NODES_BELOW.
+    Without `tables`, the atoms are stars that are drawn with replacement, and `spread` is their
+    weight. With `tables`, the atoms are bins. A bin's weight then has the standard deviation
+    `spread`, and the shape of a Poisson distribution of mean `counts`. The rows of `tables` hold
+    standardized Poisson quantiles for the means 1 to 8, and then for 16, 32 and so on.
     """
 
     cdef readonly Py_ssize_t nodes
     cdef Py_ssize_t atoms
-    cdef Py_ssize_t[::1] order  # The atom that is drawn in each turn.
+    cdef Py_ssize_t[::1] order  # The atoms are drawn in this order.
     cdef int[::1] first_node, table_of
     cdef float[:, ::1] share
     cdef const float[:, ::1] tables
@@ -79,7 +81,8 @@ cdef class Resampler:
         self.tables = tables
         self.binned = tables is not None
         require(self.binned or self.atoms <= MAX_DRAWN_STARS, "few stars to draw one by one")
-        # Atoms that share nodes are taken together. Bins must keep their places in the stream.
+        # Stars are sorted, so that those with the same nodes are added together. Bins are not,
+        # since their order decides which random numbers each gets.
         self.order = np.arange(self.atoms) if self.binned else np.argsort(places, kind="stable")
         with nogil:
             for turn in range(self.atoms):
@@ -87,7 +90,7 @@ cdef class Resampler:
                 self.first_node[turn] = <int>max(places[atom], 0)
                 self.nodes = max(self.nodes, self.first_node[turn] + ORDER)
                 offset = places[atom] - self.first_node[turn] + (ORDER // 2 - 1)
-                # Lagrange's weight of node a: the product over b != a of (offset - b) / (a - b).
+                # Node a has as its weight the product over b != a of (offset - b) / (a - b).
                 for a in range(ORDER):
                     product, divisor = spread[atom], 1
                     for b in range(ORDER):
@@ -145,16 +148,16 @@ cdef class Resampler:
         const float[:, ::1] effects,  # IN (nodes + 1, quantities), from `band_effects`
         const float[::1] node_mass,  # IN (nodes,)
     ):
-        """Return (quantities,): the standard deviation of each over all possible replicates.
+        """Return (quantities,): each quantity's standard deviation over all possible replicates.
 
-        It is right to first order in the change of the total mass, and up to a common factor.
-        With e_m the effect of node m and C the nodes' banded covariance, its square is e^T C e.
+        It is correct to first order in the change of the total mass, and up to a common factor. The
+        variance is e^T C e, where e holds the nodes' effects and C is their banded covariance.
         """
         cdef Py_ssize_t count = effects.shape[1], nodes = self.nodes, turn, node, a, b, j
         require(effects.shape[0] - 1 == node_mass.shape[0] == nodes, "a row for each node")
         result = np.zeros(count)
         cdef double[::1] variance = result
-        # The covariance of each node with itself, and twice that with each of those before it.
+        # `bands` holds each node's variance, and twice its covariance with each node before it.
         cdef double[:, ::1] bands = np.zeros((nodes, ORDER))
         cdef float[:, ::1] recent = np.empty((ORDER + 1, count), dtype=np.float32)
         cdef float *paired = &recent[ORDER, 0]
@@ -194,7 +197,7 @@ cdef class Resampler:
         const float[::1] node_mass,  # IN (nodes,)
         const double[::1] middles,  # IN (quantities,), or None
     ):
-        """Give `tails` panels `first` to `end` of rows @ [change, mass] / (1 + mass).
+        """Draw the panels `first` to `end`, and add rows @ [change, mass] / (1 + mass) to `tails`.
 
         Here mass = node_mass @ change. With `middles`, the rows are cell masses, from which the
         tails sum the CDF and the mean.
@@ -246,11 +249,12 @@ def band_effects(
     """Return how a unit of weight at each node (row) moves each quantity, and the node masses.
 
     `response` has the linear solution of each node's kernel as a row. The quantities are the mass
-    of each cell, the CDF at its middle, and the mean as a share of the grid's extent, all for the
-    estimate scaled to unit mass.
+    of each cell, the CDF at its middle, and the mean as a fraction of the grid's extent, all for
+    the estimate scaled to unit mass.
 
-    A star says next to nothing of speeds above its own. So the scaling to unit mass, through which
-    it moves them all, has the last row to itself, and the columns start with zeros.
+    A star has almost no direct effect on speeds above its own, and moves them only through the
+    scaling to unit mass. That scaling is kept apart in the last row, so that the columns start with
+    zeros, which the matrix product skips.
     """
     cdef Py_ssize_t nodes = response.shape[0], cells = response.shape[1], node, j
     require(estimate.shape[0] == cells > 0, "an estimate for each cell")

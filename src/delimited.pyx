@@ -1,4 +1,4 @@
-"""Loops over the cells of a block of delimited text, eight bytes at a time."""
+"""Fast loops that split and parse a block of delimited text, eight bytes at a time."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ cdef extern from *:
     const uint64_t RISING "VSINI_RISING"
 
 cdef enum:
-    MOST_DIGITS = 15  # Any such integer is an exact float.
+    MOST_DIGITS = 15  # A double holds any integer of this many digits exactly.
 
 cdef double[MOST_DIGITS + 1] powers_of_ten = [
     1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15
@@ -28,10 +28,10 @@ cdef double[MOST_DIGITS + 1] powers_of_ten = [
 
 
 cdef inline uint64_t word_at(const unsigned char* b) noexcept nogil:
-    """Eight bytes with the first lowest, on any processor."""
+    """Return eight bytes as a little-endian integer, whatever the processor's byte order."""
     cdef uint64_t word = 1
     cdef int k
-    # The compiler settles this test. It does not always make one load of the loop below.
+    # The compiler evaluates this test. It does not always reduce the loop below to a single load.
     if (<unsigned char*>&word)[0] == 1:
         memcpy(&word, b, 8)
     else:
@@ -41,19 +41,20 @@ cdef inline uint64_t word_at(const unsigned char* b) noexcept nogil:
 
 
 cdef inline uint64_t last_bytes(uint64_t word, Py_ssize_t count) noexcept nogil:
-    """Zeros for all but the last 1 to 8 bytes."""
+    """Keep the last `count` bytes, from 1 to 8, and set the others to zero."""
     return word >> (64 - 8 * count) << (64 - 8 * count)
 
 
 cdef inline double short_decimal(const unsigned char* end, Py_ssize_t length) noexcept nogil:
-    """Up to eight digits and a point, without a branch on each; otherwise NaN."""
+    """Parse up to eight bytes of digits and a point, without a loop. Return NaN for other text."""
     cdef uint64_t word = last_bytes(word_at(end - 8) ^ (48 * ONES), length)
-    cdef uint64_t point = ((word + 0x76 * ONES) | word) >> 7 & ONES  # One in each byte above 9.
+    cdef uint64_t point = ((word + 0x76 * ONES) | word) >> 7 & ONES  # This marks each non-digit.
     cdef uint64_t before_point = point - (point != 0)
     word ^= point * (46 ^ 48)
     if (word & point * 0xFF) | (point & before_point) or length == (point != 0):
         return NAN
-    # The digits before the point move into its place, and are joined in twos, fours and eights.
+    # The digits before the point shift up to close its gap. Three multiplications then combine the
+    # digits into groups of two, four and eight.
     word += (word & before_point) * 0xFF
     word = (word * 2561 >> 8) & <uint64_t>0x00FF00FF00FF00FF
     word = (word * 6553601 >> 16) & <uint64_t>0x0000FFFF0000FFFF
@@ -94,9 +95,9 @@ def decimals(
     const int[::1] ends,  # IN (cells,)
     double[::1] values,  # OUT (cells,)
 ):
-    """The value of each cell such as -12.5, of up to 15 digits, and NaN for any other.
+    """Parse each cell that is a plain decimal of up to 15 digits, such as -12.5, into `values`.
 
-    Returns the rows of the others that are not empty.
+    Any other cell gets NaN. Return the rows of those other cells that are not empty.
 
     The digits and the power of ten are both exact floats, so their quotient is rounded once, to
     the number that float() gives (Clinger 1990).
@@ -130,10 +131,10 @@ def hashes(
     const int[::1] ends,  # IN (cells,)
     double[::1] keys,  # OUT (cells,)
 ):
-    """A float for each cell that is equal for equal cells. Floats sort fastest.
+    """Hash each cell into `keys`. The keys are floats, because floats sort fastest.
 
-    It is NaN for an empty cell. Returns the rows of the cells that may stand for a blank: those
-    that start with a minus or do not end in a digit.
+    An empty cell gets NaN. Return the rows of the cells that may stand for a missing value, which
+    are those that start with a minus or do not end in a digit.
     """
     check_spans(block.shape[0], starts, ends)
     require(keys.shape[0] == starts.shape[0], "a key for each cell")
@@ -164,7 +165,7 @@ def split(
     unsigned char separator,
     Py_ssize_t width,
 ):
-    """Where each cell ends, of shape (rows, width), or None if the lines are not regular.
+    """Return where each cell ends, with shape (rows, width), or None if a line is not regular.
 
     Regular lines have `width` cells, no control character but the tab, and quotation marks only
     around whole cells.

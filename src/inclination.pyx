@@ -17,37 +17,40 @@ cdef enum:
     NODES = 7
     FIRST_PANELS = 6
     MAX_PANELS = 160
-    MAX_CELLS = 32  # In a panel.
+    MAX_CELLS = 32  # A panel is divided into at most this many cells.
 
-ctypedef struct Star:  # One row of `stars`.
+ctypedef struct Star:  # This is one row of `stars`.
     double value
-    double unit  # That a detection is rounded to, or zero.
-    double side  # 1 for an upper limit, -1 for a lower limit, 0 for a detection.
-    double error  # Positive.
-    double error_share  # Noise in proportion to the speed.
-    double width  # A broadening that is not rotation, and its scatter.
+    double unit  # A detection is rounded to this step. Zero means that it is not rounded.
+    double side  # This is 1 for an upper limit, -1 for a lower limit, and 0 for a detection.
+    double error  # The error must be positive.
+    double error_share  # Further noise has this standard deviation, as a fraction of the speed.
+    double width  # This is the line broadening that is not due to rotation.
     double width_error
     double speed
-    double radius_error  # Relative, as is the next.
+    double radius_error  # The errors of the radius and of the period are relative.
     double period_error
 
 ctypedef struct Prior:
-    const double *versines  # 1 - cos i, in which a law's CDF is piecewise linear.
+    const double *versines  # A law's CDF is piecewise linear in the versine, 1 - cos i.
     const double *below
     Py_ssize_t size
 
-ctypedef struct Panel:  # A range of h = sin(i / 2), on which log L is taken as a parabola.
+ctypedef struct Panel:  # A panel is a range of h = sin(i / 2) on which log L is nearly a parabola.
     double start, end
-    double first, middle, last  # log L
-    double below, above  # The prior's CDF at the ends.
-    double bound  # The log of about the most posterior mass that it can hold.
+    double first, middle, last  # These are log L at the start, the middle and the end.
+    double below, above  # These are the prior's CDF at the start and at the end.
+    double bound  # This is an approximate upper bound on the log of the panel's posterior mass.
     int following
 
 cdef double root_two_pi = sqrt(2 * M_PI)
-cdef double negligible = 16  # In log mass, below the heaviest panel.
-cdef double between_widths = 0.6  # Of a width's variance. With more, its three parts show as bumps.
+# A panel is ignored if its log mass is this far below that of the heaviest panel.
+cdef double negligible = 16
+# `log_likelihood` splits a width's Gaussian into three, and puts this fraction of the variance
+# between their centres. With a larger fraction, the three would show as separate bumps.
+cdef double between_widths = 0.6
 
-# Gauss-Hermite rules by their size, for the integral of a function that includes its Gaussian.
+# These Gauss-Hermite rules are indexed by their size. The integrand must include its Gaussian.
 cdef double[NODES + 1][NODES] nodes, weights
 for size in (FEW_NODES, NODES):
     for k, (node, weight) in enumerate(zip(*np.polynomial.hermite_e.hermegauss(size))):
@@ -61,12 +64,12 @@ cdef inline double normal_below(double z) noexcept nogil:
 cdef inline double gaussian_term(
     double z, double slope, double side, double *exponent
 ) noexcept nogil:
-    """The density or the limit's probability, as the result times exp(exponent)."""
+    """Return a factor, such that factor * exp(exponent) is the density or a limit's probability."""
     if side == 0:
         exponent[0] = -z * z / 2
         return max(slope, 1e-300) / root_two_pi
     z *= side
-    if z < -25:  # Mills's ratio, where erfc would soon underflow.
+    if z < -25:  # Here erfc would soon underflow, so the series for Mills's ratio replaces it.
         exponent[0] = -z * z / 2
         return (1 - 1 / (z * z)) / (-z * root_two_pi)
     exponent[0] = 0
@@ -74,10 +77,11 @@ cdef inline double gaussian_term(
 
 
 cdef double log_of_any_radius(const Star *star, double m) noexcept nogil:
-    """The chance of a measured speed below y is that of m (1 + a r) < (y + sigma e)(1 + b t).
+    """Return the log likelihood, with a Gaussian radius that may be negative.
 
-    That is linear in r, and in either of e and t given the other (Hinkley 1969). So two of the
-    three integrals are closed, and the last is taken over the variable x that matters less.
+    The measured speed is below y if m (1 + a r) < (y + sigma e)(1 + b t). That inequality is linear
+    in r, and in either of e and t given the other (Hinkley 1969). So two of the three integrals
+    have closed forms. The third is numerical, over x, which is the less influential of e and t.
     """
     cdef double y = star.value, sigma = star.error, b = star.period_error
     cdef double of_radius = (star.radius_error * m) ** 2
@@ -93,14 +97,15 @@ cdef double log_of_any_radius(const Star *star, double m) noexcept nogil:
     cdef double minor = min(b * y, sigma), major = max(b * y, sigma), cross = b * sigma
     cdef double centre = 0, width = 1, x, peak = -INFINITY, total = 0
     cdef double[NODES] factors, exponents
-    # The integrand departs from a Gaussian by the smaller relative error, so under 6% few nodes do.
+    # The integrand departs from a Gaussian by about the smaller relative error. If that is under
+    # 6%, a few nodes are enough.
     cdef bint nearly_gaussian = star.side == 0 and (b < 0.06 or sigma < 0.06 * y)
     cdef int k, count = FEW_NODES if nearly_gaussian else NODES
-    for k in range(1 if nearly_gaussian else 3):  # Gauss-Newton steps to the peak of the integrand.
+    for k in range(1 if nearly_gaussian else 3):  # Gauss-Newton steps find the integrand's peak.
         other = major + cross * centre
         inverse = 1 / sqrt(of_radius + other * other)
         z = (y - m + minor * centre) * inverse
-        if k == 0 and star.side * z > 0:  # A limit that is met does not move the peak.
+        if k == 0 and star.side * z > 0:  # A limit that is satisfied does not move the peak.
             break
         slope = (minor - z * other * cross * inverse) * inverse
         x = (slope * centre - z) * slope / (1 + slope * slope)
@@ -109,7 +114,7 @@ cdef double log_of_any_radius(const Star *star, double m) noexcept nogil:
     for k in range(count):
         x = centre + width * nodes[count][k]
         other = major + cross * x
-        if other <= 0:  # A negative period or speed.
+        if other <= 0:  # This node would need a negative period or speed.
             factors[k], exponents[k] = 0, -INFINITY
             continue
         inverse = 1 / sqrt(of_radius + other * other)
@@ -126,12 +131,12 @@ cdef double log_of_any_radius(const Star *star, double m) noexcept nogil:
 
 
 cdef double positive_share(const Star *star, double m, double log_whole) noexcept nogil:
-    """How much of the likelihood exp(log_whole) comes from radii above zero, nearly."""
+    """Return approximately the fraction of the likelihood exp(log_whole) due to positive radii."""
     cdef double y = star.value, sigma = star.error, a = star.radius_error
     cdef double rest = sigma * sigma + (star.period_error * y) ** 2
     if star.side == 0:  # Given the value, the radius is Gaussian again.
         return normal_below((rest + a * a * m * y) / (a * sqrt(rest * (rest + a * a * m * m))))
-    # Below zero the radius falls off about exponentially, which adds a tail to the noise.
+    # Below zero, the radius's density falls about exponentially, which adds a tail to the noise.
     cdef double negative = normal_below(-1 / a), z = y / sigma
     cdef double rate = sigma * exp(-0.5 / (a * a)) / (root_two_pi * negative * a * m + 1e-300)
     cdef double tail = exp(-z * z / 2) / (root_two_pi * (z + rate))
@@ -142,7 +147,7 @@ cdef double positive_share(const Star *star, double m, double log_whole) noexcep
 
 cdef double log_of_unrounded(const Star *star, double m) noexcept nogil:
     cdef double found = log_of_any_radius(star, m)
-    # With a smaller error, a negative radius is over 6.6 deviations away.
+    # With an error under 15%, a negative radius is more than 6.6 standard deviations away.
     if star.radius_error < 0.15 or star.side < 0:
         return found
     return found + log(max(positive_share(star, m, found), 1e-4))
@@ -151,8 +156,9 @@ cdef double log_of_unrounded(const Star *star, double m) noexcept nogil:
 cdef inline double broaden(Star *star, double m) noexcept nogil:
     """Return the mean of u = sqrt(m^2 + width^2), and make the star's errors those of u.
 
-    To first order, m^2 / u^2 of a relative error in m passes into u, and width / u of an error in
-    the width. What does not pass raises the mean, since the mean of u^2 takes all of both.
+    To first order, the fraction m^2 / u^2 of a relative error in m passes into u, and so does the
+    fraction width / u of an error in the width. The rest of each error raises the mean of u, since
+    the mean of u^2 includes both variances in full.
     """
     cdef double of_width = star.width**2 + star.width_error**2
     cdef double share = m * m / (m * m + of_width)
@@ -170,12 +176,13 @@ cdef double log_of_one_width(const Star *listed, double sine) noexcept nogil:
     cdef double m = star.speed * sine, whole, beyond
     if star.width or star.width_error:
         m = broaden(&star, m)
-    if star.error_share:  # It acts just as the radius's error does.
+    if star.error_share:  # Fractional noise has the same effect as an error in the radius.
         star.radius_error = hypot(star.radius_error, star.error_share)
     if not star.unit:
         return log_of_unrounded(&star, m)
 
-    # A rounded value is the difference of two limits. Those of the nearer tail do not cancel.
+    # A rounded value's probability is the difference between those of two limits. The limits face
+    # the nearer tail, so that the subtraction loses no precision.
     star.side = 1 if m > listed.value else -1
     star.value = listed.value + star.side * star.unit / 2
     whole = log_of_unrounded(&star, m)
@@ -185,9 +192,11 @@ cdef double log_of_one_width(const Star *listed, double sine) noexcept nogil:
 
 
 cdef double log_likelihood(const Star *listed, double sine) noexcept nogil:
-    """A scatter in the width skews u, which `broaden` misses and which passes for alignment.
+    """Return the log likelihood of one star at this value of sin i.
 
-    So the width's Gaussian is split into three narrower ones, with the same first five moments.
+    Scatter in the width makes u skewed. `broaden` ignores that skew, which would then be mistaken
+    for alignment. So the width's Gaussian is replaced by a mixture of three narrower ones, which
+    has the same first five moments.
     """
     if not listed.width_error:
         return log_of_one_width(listed, sine)
@@ -243,7 +252,7 @@ cdef inline double log_likelihood_at(const Star *star, double h) noexcept nogil:
 
 
 cdef inline void complete(Panel *panel, const Star *star) noexcept nogil:
-    """Fill in a panel whose ends are known."""
+    """Compute `middle` and `bound` for a panel whose two ends are already set."""
     panel.middle = log_likelihood_at(star, (panel.start + panel.end) / 2)
     panel.bound = -INFINITY
     if panel.above > panel.below:
@@ -251,7 +260,7 @@ cdef inline void complete(Panel *panel, const Star *star) noexcept nogil:
 
 
 cdef double refine(const Star *star, const Prior *prior, Panel *panels) noexcept nogil:
-    """Halve the panels that matter until log L is nearly straight on each. Return the top bound."""
+    """Halve the panels that hold mass until log L is nearly linear. Return the largest bound."""
     cdef double start = sqrt(prior.versines[0] / 2), end = sqrt(prior.versines[prior.size - 1] / 2)
     cdef double top, depth, bend
     cdef int count = FIRST_PANELS, before = 0, k
@@ -276,8 +285,8 @@ cdef double refine(const Star *star, const Prior *prior, Panel *panels) noexcept
             depth = top - panel.bound
             if depth > negligible or count == MAX_PANELS or panel.end - panel.start < 1e-7:
                 continue
-            # Keep a panel on which log L bends by under 0.2 and changes by under 3. One that is far
-            # below the top holds little mass, and may be rougher.
+            # A panel is kept if log L bends by less than 0.2 and changes by less than 3 across it.
+            # A panel far below the top holds little mass, so its tolerance is larger.
             bend = fabs(panel.first - 2 * panel.middle + panel.last)
             if max(5 * bend, fabs(panel.last - panel.first) / 3) < 1 + depth * depth / 8:
                 continue
@@ -296,7 +305,7 @@ cdef double refine(const Star *star, const Prior *prior, Panel *panels) noexcept
 cdef Py_ssize_t accumulate(
     const Panel *panels, const Prior *prior, double top, double *of_prior, double *of_posterior
 ) noexcept nogil:
-    """Tabulate the prior's CDF beside the posterior's, in units of exp(top). Return the size."""
+    """Tabulate the prior's CDF, and the posterior's in units of exp(top). Return their length."""
     cdef Py_ssize_t size = 1, node = 0
     cdef int k = 0, j, cells
     cdef double rise, bend, width, x, height, mass, versine
@@ -312,7 +321,7 @@ cdef Py_ssize_t accumulate(
         rise = panel.last - panel.first
         bend = 2 * (panel.first - 2 * panel.middle + panel.last)
         width = panel.end - panel.start
-        # Cells of constant log L, as many as its change and the panel's width call for.
+        # The panel is divided into cells of constant log L. A wide or steep panel gets more cells.
         cells = <int> min(2 + sqrt(3000 * width * (fabs(rise) + fabs(bend))), MAX_CELLS)
         for j in range(cells):
             x = (j + 0.5) / cells - 0.5

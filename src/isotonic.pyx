@@ -1,4 +1,4 @@
-"""From a linear estimate to a proper density."""
+"""Turns a linear estimate, which may be negative in places, into a proper density."""
 
 import numpy as np
 

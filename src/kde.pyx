@@ -7,7 +7,7 @@ from libc.math cimport M_PI, ceil, erf, exp, fabs, floor, sqrt
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport loops
 
-# In bandwidths. Beyond this a kernel is below 1e-12 of its peak.
+# Beyond this many bandwidths from its centre, a kernel is below 1e-12 of its peak.
 cdef double reach = 7.5
 REACH = reach
 
@@ -26,7 +26,7 @@ cdef inline void add_gaussian(Kernel *k, double *out, double centre, double mass
 
 
 cdef inline double local_linear(Kernel *k, double y, double centre) noexcept nogil:
-    """The boundary kernel of Jones (1993), which is unbiased for a straight line up to the cut.
+    """Return the boundary kernel of Jones (1993), which is unbiased for a linear density at a cut.
 
     It is K(u) (a2 - a1 u) / (a0 a2 - a1^2), where a_k is the integral of u^k K(u) up to z, the
     distance from the cut in bandwidths.
@@ -40,7 +40,7 @@ cdef inline double local_linear(Kernel *k, double y, double centre) noexcept nog
 
 
 cdef void add_beside_cut(Kernel *k, double *out, double centre, double mass) noexcept nogil:
-    """Below the cut, a straight line to zero stands in, so that the inversion meets no jump."""
+    """Add a boundary kernel. Below the cut it falls linearly to zero, so that g has no jump."""
     cdef double y, at_cut = local_linear(k, k.cut, centre)
     cdef Py_ssize_t j
     for j in range(k.cells):
@@ -65,7 +65,7 @@ cdef void add_kernel(Kernel *k, double *out, double centre, double mass) noexcep
 
 
 cdef class Sum:
-    """Kernels that are yet to be added up, alone or in a batch that takes no turn in Python."""
+    """A pending sum of kernels, which can be evaluated alone, or in a batch without the GIL."""
 
     cdef void add_to(self, double *density) noexcept nogil:
         pass
@@ -80,7 +80,7 @@ cdef class Sum:
 
 
 cdef class StarSum(Sum):
-    """A kernel for each star, with its share of the `total` weight as the mass."""
+    """A sum of one kernel for each star, whose mass is the star's weight divided by `total`."""
 
     cdef const double[::1] values, weights, bandwidths
     cdef bint weighted
@@ -111,7 +111,7 @@ cdef class StarSum(Sum):
 
 
 cdef class BinSum(Sum):
-    """Each bin as two stars that have its weight, mean and variance."""
+    """A sum that replaces each bin by two stars with the bin's weight, mean and variance."""
 
     cdef const double[:, ::1] sums
     cdef double start, width
@@ -136,7 +136,7 @@ cdef class BinSum(Sum):
                 continue
             mean, mass = self.sums[b, 1] / weight, weight * self.scale
             spread = sqrt(max(self.sums[b, 2] / weight - mean * mean, 0))
-            if spread < 1e-6:  # One star, or tied ones.
+            if spread < 1e-6:  # The bin holds one star, or several with the same value.
                 add_kernel(k, density, self.start + (b + mean) * self.width, mass)
             else:
                 add_kernel(k, density, self.start + (b + mean - spread) * self.width, mass / 2)

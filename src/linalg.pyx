@@ -16,8 +16,8 @@ def eigh(
 ):
     """Return the rising eigenvalues (n,), and the eigenvectors as columns (n, n).
 
-    This is the QR algorithm. NumPy's divide and conquer can fail on eigenvalues that lie close
-    together, as a prior's do where the data say nothing.
+    This uses the QR algorithm. NumPy's divide and conquer can fail on eigenvalues that lie close
+    together, as those of the prior do in directions that the data do not constrain.
     """
     require(matrix.shape[0] == matrix.shape[1] > 0, "a square matrix")
     values, vectors, info = scipy.linalg.lapack.dsyev(matrix, lower=True)
@@ -43,12 +43,12 @@ def multiply(
     return product
 
 
-# Newton's method factorizes matrices of a few dozen rows, for which LAPACK's calls cost more than
-# their arithmetic, and share a lock between threads.
+# Newton's method factorizes matrices of a few dozen rows. At that size a call to LAPACK costs more
+# than its arithmetic, and takes a lock that all threads share. So the routines below replace it.
 
 
 cdef bint cholesky(double *matrix, int n) noexcept nogil:
-    """Put R, with matrix = R^T R, in the upper triangle. False unless positive definite."""
+    """Put R in the upper triangle, with matrix = R^T R. Return False if not positive definite."""
     cdef Py_ssize_t i, j
     cdef double *row
     for i in range(n):
@@ -75,7 +75,7 @@ cdef void cholesky_solve(const double *factor, int n, double *vector) noexcept n
 
 
 cdef void invert_factor(const double *factor, int n, double *inverse) noexcept nogil:
-    """The inverse of R, with zeros below the diagonal."""
+    """Set `inverse` to the inverse of R, with zeros below the diagonal."""
     cdef Py_ssize_t i, j
     cdef double *row
     memset(inverse, 0, n * n * sizeof(double))

@@ -1,4 +1,4 @@
-"""The columns of the likelihood's model, and the way from its cells to the result's."""
+"""The design matrix of the likelihood's spline, and the rebinning of its masses to other cells."""
 
 import numpy as np
 
@@ -16,15 +16,15 @@ def basis(
 ):
     """Return the B-splines (cells, size), and their coefficients (size, size) in each column.
 
-    The columns are 1, z and z^2, and those of a spline's third differences. The coordinate runs
-    from 0 to 1, and z is its standard score under the masses `pilot`. The spline's columns have
-    their best quadratic taken out, so that they measure departures from it, and together have a
-    mean square of one.
+    The columns of the design matrix are 1, z and z^2, and one for each third difference of the
+    spline. The coordinate runs from 0 to 1, and z is its standard score under the masses `pilot`.
+    Each spline column has its least-squares quadratic subtracted, so that it measures a departure
+    from a quadratic. The mean squares of the spline columns sum to one.
     """
     cdef Py_ssize_t cells = pilot.shape[0], size = from_differences.shape[0], j, k, a, b
     require(coordinate.shape[0] == cells > 0, "a coordinate for each cell")
     require(from_differences.shape[1] == size - 3 > 0, "three differences fewer than splines")
-    # The columns' values stand above their coefficients, so that one step changes both.
+    # The columns' values are stacked above their coefficients, so that one loop updates both.
     stacked, local = np.empty((cells + size, size)), np.empty((cells, size))
     cdef double[:, ::1] out = stacked, splines = local
     cdef double mean = 0, variance = 0, squares = 0, spacing = 1.0 / (size - 3)
@@ -32,14 +32,14 @@ def basis(
     cdef double gram[9]
     cdef double fit[3]
     with nogil:
-        # 1. Cubic B-splines on even knots: ((2 - d)+^3 - 4 (1 - d)+^3) / 6 at the distance d.
+        # 1. A cubic B-spline at d knots from its centre is ((2 - d)+^3 - 4 (1 - d)+^3) / 6.
         for j in range(cells):
             for k in range(size):
                 distance = fabs(coordinate[j] * (size - 3) + 1 - k)
                 outer, inner = max(2 - distance, 0.0), max(1 - distance, 0.0)
                 splines[j, k] = (outer * outer * outer - 4 * inner * inner * inner) / 6
 
-        # 2. The coefficients. Those of z^2 lie below its values by the variance of a B-spline.
+        # 2. Set the coefficients. Those of z^2 are its values less the variance of a B-spline.
         for j in range(cells):
             mean += pilot[j] * coordinate[j]
         for j in range(cells):
@@ -54,7 +54,7 @@ def basis(
             cells, size, size, &splines[0, 0], size, &out[cells, 0], size, &out[0, 0], size
         )
 
-        # 3. Take each column's least-squares quadratic out, and scale them together.
+        # 3. Subtract each spline column's least-squares quadratic, and scale them all alike.
         for a in range(3):
             for b in range(3):
                 gram[3 * a + b] = weighted_product(out, a, b, pilot)
@@ -87,12 +87,12 @@ def integral(
     const double[::1] masses,  # IN (cells,)
     const double[::1] speeds,  # IN (points,), rising
 ):
-    """Return (points,): the integral up to each speed of the line through the cells' densities."""
+    """Return (points,): the integral of the linearly interpolated density up to each speed."""
     require(edges.shape[0] == masses.shape[0] + 1 > 1, "two edges to each cell")
     cdef Py_ssize_t cells = masses.shape[0], cell = 0, i
     result = np.empty(speeds.shape[0])
     cdef double[::1] out = result
-    # The line's current piece; the first and the last are level.
+    # These describe the current linear piece. The first and the last piece are constant.
     cdef double left = edges[0], right = (edges[0] + edges[1]) / 2
     cdef double low = masses[0] / (edges[1] - edges[0]), high = low
     cdef double reached = 0, width

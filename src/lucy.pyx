@@ -10,7 +10,7 @@ cdef void apply(
     const floating[:, ::1] matrix, const floating[:, ::1] transposed, const floating *x,
     floating *out, Py_ssize_t width,
 ) noexcept nogil:
-    """out = matrix @ x. As the left factor, the matrix costs nothing where it is zero."""
+    """Set out = matrix @ x. The product skips the matrix's zeros when it is the left factor."""
     cdef Py_ssize_t n = matrix.shape[0]
     if floating is float:
         loops().multiply_float(n, width, n, &matrix[0, 0], n, x, width, out, width)
@@ -38,7 +38,7 @@ def iterate(
     cdef floating *projected = &work[0, 0, 0]
     cdef floating *ratio = &work[1, 0, 0]
     cdef floating *gain = &work[2, 0, 0]
-    # Smaller values would lead to subnormals, which are slow.
+    # Values below `least` are set to zero, since they would lead to slow subnormal numbers.
     cdef floating least = 1e-22 if floating is float else 1e-100
     cdef floating tiny = least * 1e-11, zero = 0, value
     with nogil:

@@ -1,14 +1,14 @@
 """Newton's method for a log-linear population: the cell masses f = softmax(offset + L T theta).
 
 Row r of the data has the weight w_r and the probability p_r = (R f)_r, and log L = sum of
-w_r log p_r. With C = L less its mean under f, and J = R diag(f) C / p, log L has the gradient
+w_r log p_r. With C = L minus its mean under f, and J = R diag(f) C / p, log L has the gradient
 T^T J^T w and the negated Hessian
 
     T^T [J^T diag(w) J + C^T diag(u) C] T,    where u = f (sum(w) - R^T (w / p)).
 
 R is the response: the manual's M A, and S A with negative weights for the selection. The columns
-of L are local functions, such as B-splines, so the bracket takes few products. T mixes them into
-the basis B = L T, in which the prior on theta is Gaussian with a diagonal precision.
+of L are local functions, such as B-splines, so the bracket needs few products. T combines them into
+the design matrix B = L T, for which the prior on theta is Gaussian with a diagonal precision.
 """
 
 import numpy as np
@@ -27,19 +27,19 @@ cdef enum:
     MAX_HALVINGS = 30
     MAX_REUSES = 4
 
-# On the squared Newton decrement, which is twice the gain that the next step predicts.
+# The tolerance applies to the squared Newton decrement, which is twice the predicted next gain.
 cdef double tolerance = 5e-3
-# A fit whose log evidence is this far below the best has a share of 2e-9 in the average.
+# A fit whose log evidence is this far below the best has a weight of 2e-9 in the average.
 cdef double hopeless = 20
 
 
 cdef inline double slack(double evidence, double best) noexcept nogil:
-    """What is added to the tolerance for a hopeless fit: a small share of its deficit."""
+    """Return the extra tolerance for a hopeless fit, which grows with its deficit in evidence."""
     return max(best - evidence - hopeless, 0.0) * 0.05
 
 
 cdef class Data:
-    """The rows in the forms that every `Posterior` reads."""
+    """The response matrix, its transpose and the weights, which every `Posterior` shares."""
 
     cdef const double[:, ::1] response, response_t
     cdef const double[::1] weights
@@ -60,11 +60,11 @@ cdef class Curvature:
 
     cdef Data data
     cdef const double[:, ::1] local, local_t, mixing, mixing_t
-    cdef const Py_ssize_t[::1] first, end  # The cells outside which each local function is zero.
+    cdef const Py_ssize_t[::1] first, end  # Each local function is zero outside these cells.
     cdef Py_ssize_t rows, cells, functions, size
-    cdef Py_ssize_t width  # The number of functions, padded with zeros to whole vectors.
-    cdef double[::1] mean, moment, weighted  # f L, u L, and scratch.
-    cdef double[:, ::1] jacobian_t, jacobian  # p J
+    cdef Py_ssize_t width  # This is the number of functions, rounded up to whole vectors.
+    cdef double[::1] mean, moment, weighted  # These hold f L, u L, and scratch values.
+    cdef double[:, ::1] jacobian_t, jacobian  # `jacobian` holds p J.
     cdef double[:, ::1] of_rows, of_cells, halfway
 
     def __init__(
@@ -92,7 +92,7 @@ cdef class Curvature:
     cdef void local_sums(
         self, const double *weights, const double[:, ::1] matrix, double[:, ::1] out
     ) noexcept nogil:
-        """out = L^T diag(weights) matrix"""
+        """Set out = L^T diag(weights) matrix."""
         cdef Py_ssize_t columns = matrix.shape[1], first, count, j, k
         for k in range(self.functions):
             first, count = self.first[k], self.end[k] - self.first[k]
@@ -118,7 +118,7 @@ cdef class Curvature:
         cdef const double *u = weights + self.rows
         cdef double total = 0, centring
 
-        # 1. J^T diag(w) J, in the upper triangle.
+        # 1. Compute the upper triangle of J^T diag(w) J.
         loops().weighted_gram(
             self.rows, width, functions, &self.jacobian[0, 0], weights, &self.of_rows[0, 0]
         )
@@ -135,7 +135,7 @@ cdef class Curvature:
                 self.of_rows[a, b] += self.of_cells[a, b] + centring
                 self.of_rows[b, a] = self.of_rows[a, b]
 
-        # 3. From the local functions to the coefficients.
+        # 3. Transform from the local functions to the coefficients.
         loops().multiply_double(
             functions, width, functions, &self.of_rows[0, 0], width, &self.mixing[0, 0], width,
             &self.halfway[0, 0], width,
@@ -147,19 +147,19 @@ cdef class Curvature:
 
 
 cdef class Posterior:
-    """One basis and one set of data rows. Each fit starts from the mode of the one before."""
+    """The posterior for one design matrix and data set. Each fit starts from the previous mode."""
 
     cdef Data data
     cdef Curvature curvature
     cdef const double[:, ::1] basis, basis_t
     cdef const double[::1] offset
     cdef int rows, cells, size
-    cdef double log_likelihood  # At `theta`.
-    cdef bint curved  # Whether `exact` belongs to `theta`, as `gradient` always does.
+    cdef double log_likelihood  # This is log L at `theta`.
+    cdef bint curved  # This is true if `exact` is up to date with `theta`. `gradient` always is.
     cdef double[::1] theta, trial, gradient, step, mass, probability
-    cdef double[::1] ratio  # w / p
-    cdef double[::1] weights, positive_weights  # As `Curvature.weigh` takes them.
-    cdef double[:, ::1] exact, convex  # The curvature with each of those.
+    cdef double[::1] ratio  # This holds w / p.
+    cdef double[::1] weights, positive_weights  # These are the arguments of `Curvature.weigh`.
+    cdef double[:, ::1] exact, convex  # These are the curvatures from those two sets of weights.
     cdef double[:, ::1] hessian, inverse, inverse_t, factor_t
     cdef double[::1] mean_basis, mean_factor
 
@@ -199,7 +199,8 @@ cdef class Posterior:
             self.mass[j] += self.offset[j]
             peak = max(self.mass[j], peak)
         for j in range(self.cells):
-            self.mass[j] = exp(max(self.mass[j] - peak, -100.0))  # No subnormals, and no zeros.
+            # The floor on the exponent avoids zeros and slow subnormal numbers.
+            self.mass[j] = exp(max(self.mass[j] - peak, -100.0))
             total += self.mass[j]
         for j in range(self.cells):
             self.mass[j] /= total
@@ -230,7 +231,10 @@ cdef class Posterior:
             self.gradient[j] = -self.gradient[j]
 
     cdef bint factorize(self, const double *precision, bint exact) noexcept nogil:
-        """The negated Hessian of the log posterior, or unless `exact` its positive terms."""
+        """Factorize the log posterior's negated Hessian, and return whether that succeeded.
+
+        If `exact` is false, only the terms with positive weights are included.
+        """
         cdef int k
         cdef double *row
         if not exact:
@@ -275,7 +279,7 @@ cdef class Posterior:
     cdef void reuse_hessian(
         self, const double *precision, double last, double enough
     ) noexcept nogil:
-        """A step without a new Hessian costs a fifth, so take such while they converge quickly."""
+        """Take steps with the old Hessian while they converge fast. Each costs a fifth as much."""
         cdef double decrement
         cdef int _reuse
         for _reuse in range(MAX_REUSES):
@@ -285,9 +289,9 @@ cdef class Posterior:
             last = decrement
 
     cdef double maximize(self, const double *precision, double best) noexcept nogil:
-        """Return the last squared Newton decrement; infinite if the Hessian was unusable.
+        """Find the mode. Return the last squared Newton decrement, or infinity if H was unusable.
 
-        A fit whose evidence is far below the `best` of others only leads on to the next, so it
+        A fit whose evidence is far below `best` serves only as the start of the next fit, so it
         stops early.
         """
         cdef double decrement, enough
@@ -307,7 +311,7 @@ cdef class Posterior:
             self.reuse_hessian(precision, decrement, enough)
 
     cdef double evidence(self, const double *precision) noexcept nogil:
-        """Laplace's log evidence at the point last factorized:
+        """Return Laplace's approximation to the log evidence at the point last factorized:
 
             log L - theta^T P theta / 2 + (log det P - log det H) / 2,
 
@@ -320,7 +324,10 @@ cdef class Posterior:
         return total
 
     cdef void covariance_factor(self, float *factors) noexcept nogil:
-        """F = B U^-1 less its mean under f, where H = U^T U. Log mass has the covariance F F^T."""
+        """Set `factors` to F, such that the log masses have the covariance F F^T.
+
+        F is B U^-1 minus its mean under f, where H = U^T U.
+        """
         cdef Py_ssize_t size = self.size, cells = self.cells, j, k
         invert_factor(&self.hessian[0, 0], size, &self.inverse[0, 0])
         for k in range(size):  # The product skips the zeros of its first factor.

@@ -1,4 +1,4 @@
-"""Sums over like reports, so that the likelihood's cost does not grow with the number of stars."""
+"""Pools similar measurements, so that the likelihood's cost does not grow with the sample."""
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from vsini_core._native.shapes cimport require
 
 cdef enum:
     ERROR_CLASSES = 64
-    KINDS = 6  # A detection, an upper limit or a lower limit; each above or below zero.
+    KINDS = 6  # A report is a detection, an upper limit or a lower limit, above or below zero.
     SUMS = 6
-    BLOCK = 256  # Stars whose cells are found together.
+    BLOCK = 256  # The cells of this many stars are looked up together.
 
 
 cdef inline double value_of(double low, double high) noexcept nogil:
-    """The middle of a report, or the finite end of a limit."""
+    """Return the middle of a report's interval, or the finite end of a limit."""
     if low == -INFINITY:
         return high
     return low if high == INFINITY else (low + high) / 2
@@ -33,8 +33,8 @@ cdef class Pools:
     cdef const double[::1] edges
     cdef double smallest_error
     cdef double classes_per_e_fold
-    cdef int[:, ::1] merged  # For each error class and cell, the first cell of its merged run.
-    cdef int[:, :, ::1] slot  # Each pool's row of `sums`, counted from one; zero until it is used.
+    cdef int[:, ::1] merged  # This gives the first cell of the merged run, by error class and cell.
+    cdef int[:, :, ::1] slot  # This gives each pool's row of `sums` from one, or zero if unused.
     cdef int used
     cdef double[:, ::1] sums
     cdef double[::1] counts
@@ -48,7 +48,7 @@ cdef class Pools:
         cdef Py_ssize_t cells = edges.shape[0] - 1, error_class, j, first
         require(cells > 0 and 0 < edges[cells] < INFINITY, "cells of a finite extent")
         require(1 <= coarseness <= 4, "a coarseness from 1 to 4")
-        cdef double class_ratio = 1.25 ** coarseness  # Between the errors of neighbouring classes.
+        cdef double class_ratio = 1.25 ** coarseness  # Each class's error is this times the last's.
         self.edges, self.classes_per_e_fold = edges, 1 / log(class_ratio)
         self.smallest_error = edges[cells] * 1.25 ** (2.0 - ERROR_CLASSES)
         self.merged = np.empty((ERROR_CLASSES, cells), dtype=np.intc)
@@ -128,7 +128,10 @@ cdef class Pools:
         return &self.sums[slot[0] - 1, 0]
 
     cdef inline void count(self, Py_ssize_t cell, double low, double high, double w) noexcept nogil:
-        """Share a star between cells by overlap, or a lattice of values would alias with them."""
+        """Split a star among the cells that its interval overlaps.
+
+        Otherwise rounded values, which lie on a lattice, would alias with the edges of the cells.
+        """
         cdef double under = 0, over = 0
         if cell > 0 and low < self.edges[cell]:
             under = (self.edges[cell] - low) / (high - low)

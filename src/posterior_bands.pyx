@@ -3,13 +3,13 @@
 Under one fit the log masses change by d = F u, for standard normals u. Where stars are few the true
 posterior is skewed: a mass m can fall to nothing, but cannot rise far. m exp(d) would have spikes
 there, so the PDF takes m (1 + d / 4)^4, a power transform like that of Wilson & Hilferty (1931).
-The CDF and the mean take m (1 + d), which alone keeps sums unbiased where single cells are
+The CDF and the mean use m (1 + d), since only that form keeps sums unbiased where single cells are
 uncertain.
 
 So the fourth root of each mass is Gaussian under each fit, as are the CDF and the mean. A
-percentile of the mixture is then the root x of
+percentile of the mixture, whose weights are the fits' posterior probabilities, is the root x of
 
-    sum over the fits of share Phi((x - centre) / deviation) = level.
+    sum over the fits of weight Phi((x - centre) / deviation) = level.
 """
 
 import numpy as np
@@ -19,13 +19,15 @@ from libc.math cimport INFINITY, M_PI, erfc, exp, fabs, log, sqrt
 from vsini_core._native.shapes cimport require
 
 cdef enum:
-    REACH = 9  # Standard deviations. Beyond them Phi is 0 or 1 in double precision.
-    NODES_PER_SIGMA = 128  # A line between the nodes then moves a percentile by under 1e-4 sigma.
+    REACH = 9  # Beyond this many standard deviations, Phi is within 1e-18 of 0 or 1.
+    NODES_PER_SIGMA = 128  # Linear interpolation then moves a percentile by under 1e-4 sigma.
     NODES = 2 * REACH * NODES_PER_SIGMA
     MAX_STEPS = 60
 
-cdef double close = 0.01  # Of the level. One more of Newton's steps follows.
-# A mean total above this comes from rare huge masses, and would push the upper band down.
+# The search stops after the Newton step that starts within this fraction of the level.
+cdef double close = 0.01
+# The mean total mass is capped here. A larger mean comes from rare huge masses, and dividing by it
+# would push the upper band down.
 cdef double largest_total = 4
 
 cdef double[NODES + 1] cdf_table
@@ -34,7 +36,7 @@ for node in range(NODES + 1):
 
 
 cdef inline (double, double) normal(double z) noexcept nogil:
-    """Phi and its slope."""
+    """Return the standard normal CDF at z and its slope, both from the table."""
     if not fabs(z) < REACH - 1e-9:
         return z > 0, 0
     cdef double place = (z + REACH) * NODES_PER_SIGMA
@@ -48,7 +50,7 @@ def gaussians(
     const float[:, :, ::1] factors,  # IN (fits, cells, size), F
     const double[::1] middles,  # IN (cells,)
 ):
-    """Return the centres and the deviations, each (2 cells + 1, fits).
+    """Return the means and the standard deviations, each of shape (2 cells + 1, fits).
 
     The rows are the fourth root of each mass, the CDF at each cell's middle, and the mean.
     """
@@ -57,7 +59,7 @@ def gaussians(
     require(factors.shape[1] == middles.shape[0] == cells, "one set of cells")
     outputs = np.empty((2, 2 * cells + 1, fits))
     cdef double[:, ::1] centres = outputs[0], deviations = outputs[1]
-    # As F for log mass: the factors of the mass below a cell, and of the mean.
+    # These vectors play the role of F for the total mass below a cell, and for the mean.
     cdef double[::1] of_below = np.empty(size), of_mean = np.empty(size)
     cdef double of_cdf, change, mass, below, mean, total, own_variance, cdf_variance, variance
     cdef Py_ssize_t fit, j, k
@@ -75,14 +77,14 @@ def gaussians(
                     cdf_variance += of_cdf * of_cdf
                     of_below[k] += mass * change
                     of_mean[k] += middles[j] * mass * change
-                deviations[j, fit] = sqrt(own_variance) / 4  # As a share of the centre, so far.
+                deviations[j, fit] = sqrt(own_variance) / 4  # It is scaled by the centre below.
                 total += mass * mean_fourth_power(deviations[j, fit])
                 centres[cells + j, fit] = below + mass / 2
                 deviations[cells + j, fit] = sqrt(cdf_variance)
                 below += mass
                 mean += middles[j] * mass
 
-            # The transform raises the total mass, so the masses are divided by its mean.
+            # The transform raises the total mass, so the masses are divided by the total's mean.
             for j in range(cells):
                 centres[j, fit] = sqrt(sqrt(modes[fit, j] / min(total, largest_total)))
                 deviations[j, fit] *= centres[j, fit]
@@ -93,7 +95,7 @@ def gaussians(
 
 
 cdef inline double mean_fourth_power(double s) noexcept nogil:
-    """The mean of max(1 + s u, 0)^4, for a standard normal u."""
+    """Return the mean of max(1 + s u, 0)^4, for a standard normal u."""
     cdef double unclipped = 1 + 6 * s * s + 3 * s * s * s * s
     if s * REACH < 1:
         return unclipped
@@ -117,7 +119,7 @@ def lower_percentiles(
     cdef int _step
     with nogil:
         for row in range(count):
-            # 1. The root lies among the fits' own percentiles.
+            # 1. The root lies between the smallest and the largest of the fits' own percentiles.
             low, high, x = INFINITY, -INFINITY, 0
             for fit in range(fits):
                 own = centres[row, fit] + score * deviations[row, fit]
@@ -125,7 +127,7 @@ def lower_percentiles(
                 x += shares[fit] * own
                 inverses[fit] = 1 / (deviations[row, fit] + 1e-300)
 
-            # 2. Newton's method on the log of the sum, or bisection if a step leaves the bracket.
+            # 2. Take Newton steps on the log of the sum, and bisect if one leaves the bracket.
             for _step in range(MAX_STEPS):
                 if not low < x < high:
                     break

@@ -19,9 +19,9 @@ cdef struct Law:
     Py_ssize_t size
     const double *angle
     const double *below
-    const double *versine  # 1 - cos i
-    const double *density  # probability per unit of versine, in the interval above each angle
-    const double *above  # T at each angle
+    const double *versine  # This is 1 - cos i at each angle.
+    const double *density  # This is the probability per unit versine, just above each angle.
+    const double *above  # This is T at each angle.
 
 
 cdef class AxisTable:
@@ -49,7 +49,7 @@ cdef class AxisTable:
 
 
 cdef inline (double, double) evaluate(const Law *law, double y, double v) noexcept nogil:
-    """G and T at s = y / v."""
+    """Return G and T at s = y / v."""
     if y >= v:
         return 1.0, 0.0
     cdef double s = y / v, angle = asin(s)
@@ -71,7 +71,7 @@ cdef inline (double, double) evaluate(const Law *law, double y, double v) noexce
 
 
 def collocated(AxisTable table, Py_ssize_t cells):
-    """A[j, k]: the integral of p(y | v) over cell k, at the middle of cell j.
+    """Return A[j, k], the integral of p(y | v) over v in cell k, for y at the middle of cell j.
 
     The density of y is p(y | v) = G'(y / v) / v, whose integral over v is T(y / v).
     """
@@ -93,7 +93,7 @@ def transition(
     AxisTable table,
     const double[::1] edges,  # IN (cells + 1,), rising from zero
 ):
-    """A[j, k]: the chance that y is in cell j, for v uniform in cell k.
+    """Return A[j, k], the probability that y is in cell j, for v uniform in cell k.
 
     The integral of P(v' S <= y) from 0 to v is v G(y / v) + y T(y / v); A is its double
     difference. Each column sums to one.
@@ -112,7 +112,7 @@ def transition(
                 cdf, tail = evaluate(&table.law, y, edges[k + 1])
                 current = edges[k + 1] * cdf + y * tail
                 below = (current - previous) / (edges[k + 1] - edges[k])
-                # Differences near rounding level would give a kernel support that it lacks.
+                # Rounding error is dropped, or it would make impossible values of y seem possible.
                 if below - reached[k] > 1e-11:
                     p[j, k] = below - reached[k]
                     reached[k] = below
@@ -121,10 +121,10 @@ def transition(
 
 
 def cure_masses(Py_ssize_t cells):
-    """C[j, k]: the share of the mass of g in cell j that has v in cell k.
+    """Return C[j, k], the fraction of the mass of g in cell j that is assigned to v in cell k.
 
-    The weight of Cure et al. (2014) for the share above v, v / sqrt(y^2 - v^2) + arccos(v / y),
-    has the antiderivative y arccos(v / y) in y.
+    Cure et al. (2014) obtain the fraction of stars above v by integrating g with the weight
+    v / sqrt(y^2 - v^2) + arccos(v / y). The antiderivative of that weight in y is y arccos(v / y).
     """
     matrix = np.zeros((cells, cells))
     cdef double[:, ::1] s = matrix

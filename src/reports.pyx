@@ -1,4 +1,6 @@
-"""The probability of a report, an interval that holds y plus Gaussian noise, given y's cell.
+"""The probability of a star's report, given the cell of its true v sin i, y.
+
+A report is an interval that is known to contain y plus Gaussian noise.
 
 For y uniform in a cell from a to b, and noise of the standard deviation sigma,
 
@@ -16,14 +18,15 @@ from vsini_core._native.cells cimport cell_of
 from vsini_core._native.shapes cimport require
 
 cdef enum:
-    REACH = 8  # Standard deviations. Beyond them psi is below 1e-16.
+    REACH = 8  # Beyond this many standard deviations, psi is below 1e-16.
     NODES_PER_SIGMA = 32
     TERMS = 6
 
-cdef double negligible = 1e-9  # Of a row's peak. Differences of CDFs are noise below it.
-cdef double impossible = 1e-16  # Stands in for a probability that underflows in every cell.
+# Probabilities below this fraction of a row's peak are only rounding error in the CDFs.
+cdef double negligible = 1e-9
+cdef double impossible = 1e-16  # This replaces a probability that underflows in every cell.
 
-# Taylor's series of psi about each node, good to 1e-13. It costs a tenth of exp and erfc.
+# The Taylor series of psi at each node is accurate to 1e-13, at a tenth of exp and erfc's cost.
 cdef double[REACH * NODES_PER_SIGMA + 1][TERMS] series
 for node in range(REACH * NODES_PER_SIGMA + 1):
     z = <double>node / NODES_PER_SIGMA
@@ -46,7 +49,7 @@ cdef void add_cdf(
     const double *edges, const double *inverse_widths, Py_ssize_t cells,
     double bound, double sigma, double scale, double *row,
 ) noexcept nogil:
-    """Add scale P(y + noise < bound) in some cells."""
+    """Add scale * P(y + noise < bound) to `row`, for y in each of these cells."""
     cdef Py_ssize_t j
     cdef double inverse = 1 / sigma if sigma else INFINITY, noiseless, after
     cdef double before = loss(fabs(bound - edges[0]) * inverse)
@@ -86,7 +89,7 @@ def probabilities(
             # 2. Only the cells within reach of the interval can give the report.
             first = cell_of(edges, start - REACH * sigma)
             end = cell_of(edges, stop + REACH * sigma) + 1
-            if start == -INFINITY:  # Those far below an upper limit surely do.
+            if start == -INFINITY:  # Cells far below an upper limit satisfy it with certainty.
                 first = cell_of(edges, stop - REACH * sigma)
                 for j in range(first):
                     row[j] = 1
@@ -99,7 +102,7 @@ def probabilities(
                     row + first,
                 )
 
-            # 3. Rounding error becomes zero.
+            # 3. Values that are only rounding error are set to zero.
             peak = row[0]
             for j in range(first, end):
                 peak = max(row[j], peak)

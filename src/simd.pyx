@@ -15,7 +15,7 @@ cdef const Loops *loops() noexcept nogil:
 
 
 cdef float[::1] aligned_floats(Py_ssize_t count):
-    """Scratch that starts on a cache line, so that no vector straddles two."""
+    """Return scratch memory that starts on a cache line, so that no vector spans two lines."""
     cdef float[::1] raw = np.empty(count + 16, dtype=np.float32)
     return raw[-<size_t>&raw[0] % 64 // sizeof(float):]
 

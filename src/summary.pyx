@@ -1,4 +1,4 @@
-"""Single passes over a chunk of stars. `weights` is None where all count alike."""
+"""Single passes over a chunk of stars. `weights` is None if all stars have the same weight."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport loops
 
 cdef enum:
-    BLOCK = 2048  # Stars that stay in the nearest cache while every bracket passes.
+    BLOCK = 2048  # This many stars stay in the fastest cache while every bracket is tested.
 
 
 cdef inline require_stars(const double[::1] values, const double[::1] weights):
@@ -22,7 +22,7 @@ def moments(
     const double[::1] values,  # IN (stars,)
     const double[::1] weights,  # IN (stars,), or None
 ):
-    """Return min, max, sum of w, sum of w^2, the mean and the weighted squares about it."""
+    """Return min, max, sum of w, sum of w^2, the mean, and the weighted sum of squares about it."""
     require_stars(values, weights)
     cdef Py_ssize_t n = values.shape[0], i
     cdef double total = n, squared = n, origin = values[0], first, second, offset
@@ -95,7 +95,10 @@ def ends_look_plain(
     const double[::1] ordered,  # IN (stars,), rising
     *, double pile_width, Py_ssize_t few, Py_ssize_t most,
 ):
-    """Whether neither end can hold a pile or an abrupt onset, as `_sample/ends.py` defines them."""
+    """Return True only if neither end can have a pile or an abrupt onset.
+
+    `_measurement/ends.py` defines both, and holds the full tests.
+    """
     cdef Py_ssize_t size = ordered.shape[0], count = min(size // 4, most), step, rank
     cdef const double *side
     cdef double half
@@ -108,14 +111,14 @@ def ends_look_plain(
             return False
     for step in range(-1, 2, 2):
         side = &ordered[0 if step > 0 else size - 1]
-        # A pile has six stars or more, and at most a quarter as many strays. So it spans the
-        # ranks r to 2.5 r + 3 for some r in 1, 2, 4, ...
+        # A pile has six stars or more, and at most a quarter as many stars lie beyond it. So it
+        # spans the ranks r to 2.5 r + 3 for some r in 1, 2, 4, ...
         rank = 1
         while 5 * rank // 2 + 3 < size:
             if is_near(side[step * rank], side[step * (5 * rank // 2 + 3)], 2 * pile_width):
                 return False
             rank *= 2
-        # The tests of `abrupt_start`, with a margin for its spreading of tied stars.
+        # These are the tests of `abrupt_start`, with a margin because it spreads out tied stars.
         half = fabs(side[step * count] - side[0]) / 2
         dense = fabs(side[step * (35 * count // 100)] - side[0]) < half
         if count >= few and dense and 0.8 * half < fabs(side[0]):
@@ -134,7 +137,7 @@ def add_to_bins(
     double width,
     double[:, ::1] sums,  # INOUT (bins, 4)
 ):
-    """Add each star's w, w d, w d^2 and w^2 to its bin, with d its place there from 0 to 1.
+    """Add each star's w, w d, w d^2 and w^2 to its bin, where d is its position in it, from 0 to 1.
 
     Values below `start` count as `start`. The last bin takes all that lie beyond the others.
     """
@@ -150,7 +153,7 @@ def add_to_bins(
 
 
 cdef inline Py_ssize_t log_bin(double value, double factor, int bits, int half) noexcept nogil:
-    """The leading bits of a float rise like its logarithm. Negative values mirror the others."""
+    """Return a logarithmic bin, from a float's leading bits. Negative values get mirrored bins."""
     cdef double scaled = max(1.0, fabs(value) * factor)
     cdef int64_t word
     memcpy(&word, &scaled, sizeof(word))

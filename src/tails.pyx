@@ -1,4 +1,4 @@
-"""Exact percentiles of many rows, from replicates that stream past in panels.
+"""Exact percentiles of many quantities (rows), from replicates that arrive in batches (panels).
 
 Only the k most extreme values on each side of a row can matter. Each side keeps candidates above
 a threshold and raises it when they overflow, so most values cost one vector comparison.
@@ -14,13 +14,13 @@ from vsini_core._native.simd cimport KEEP_SLACK, loops
 
 
 cdef float select(const float *values, int n, int rank, int slack, float *work) noexcept nogil:
-    """A value of rank `rank` from the top, or up to `slack` places lower."""
+    """Return the value of rank `rank` from the top, or one up to `slack` ranks lower."""
     cdef float sign = 1, pivot, a, b, c
     cdef int above, others
     cdef int best = rank, worst = min(rank + slack, n)
     while True:
         a, b, c = values[n // 4], values[n // 2], values[n - 1 - n // 4]
-        # The middle of three, or the extreme one where the rank is near an end.
+        # The pivot is the median of three values, or their extreme if the rank is near an end.
         if 4 * worst < n:
             pivot = max(max(a, b), c)
         elif 4 * best > 3 * n:
@@ -33,7 +33,7 @@ cdef float select(const float *values, int n, int rank, int slack, float *work) 
         elif above + 1 >= best:
             return sign * pivot
         else:
-            # What lies below the pivot is kept negated, so its ranks count from the other end.
+            # The values below the pivot are kept negated, so their ranks count from the other end.
             others = loops().keep_above(values, n, -1, -pivot, work)
             if n - others >= best:
                 return sign * pivot
@@ -43,9 +43,10 @@ cdef float select(const float *values, int n, int rank, int slack, float *work) 
 
 
 cdef (float, float) guess(const float *values, int n, float rank, bint whole) noexcept nogil:
-    """The mean, and about how far above it a rank from the top lies.
+    """Return the mean, and an estimate of how far above it the value of rank `rank` lies.
 
-    The values are a `whole` bell, or else an exponential tail.
+    If `whole` is true, the values are assumed to be roughly normal. Otherwise they are assumed to
+    be an exponential tail.
     """
     cdef float moments[2]
     cdef float score = logf((n - rank) / rank) / 1.7 if whole else logf(n / rank) - 0.95
@@ -54,7 +55,7 @@ cdef (float, float) guess(const float *values, int n, float rank, bint whole) no
 
 
 cdef class Tails:
-    """Collects the two percentiles of each row that leave out the fraction `tail`."""
+    """Collects the percentiles of each row at the levels `tail` and 1 - `tail`."""
 
     def __init__(self, Py_ssize_t rows, int replicates, double tail, int panel):
         cdef double place = (replicates - 1) * tail
@@ -91,7 +92,7 @@ cdef class Tails:
             return
         memcpy(pending + n, kept, count * sizeof(float))
         n += count
-        # Any threshold with enough values above it will do, and a guess nearly always has them.
+        # Any threshold with enough values above it is valid, and the estimate nearly always is.
         mean, excess = guess(pending, n, 1.3 * self.rank, threshold == -INFINITY)
         threshold = mean + excess
         count = loops().count_above(pending, n, threshold)
@@ -99,7 +100,7 @@ cdef class Tails:
             threshold = select(pending, n, self.rank, self.rank // 2, &self.work[0])
         self.threshold[side] = threshold
         count = loops().keep_above(pending, n, 1, threshold, kept)
-        while count < self.rank:  # Values tied with the threshold.
+        while count < self.rank:  # The missing values were tied with the threshold.
             kept[count] = threshold
             count += 1
         self.count[side] = count
@@ -109,7 +110,7 @@ cdef class Tails:
         cdef float *outside = &self.outside[0]
         cdef float mean, excess
         cdef int count, above
-        if low <= high:  # One pass then serves both sides.
+        if low <= high:  # Once both thresholds are set, one pass serves both tails.
             n, values = loops().keep_outside(values, n, low, high, outside), outside
         elif high == -INFINITY and low == INFINITY and n > 4 * self.rank:
             mean, excess = guess(values, n, 1.3 * self.rank, True)
@@ -125,7 +126,7 @@ cdef class Tails:
     cdef void offer_masses(
         self, const float *masses, const double *middles, int width
     ) noexcept nogil:
-        """Take the rows of `masses`, then their CDF at each cell's middle and their mean."""
+        """Add the rows of `masses`, then their CDF at each cell's middle, and then their mean."""
         cdef Py_ssize_t cells = self.count.shape[0] // 4, j
         cdef float *cdf = &self.sums[0]
         cdef float *mean = cdf + width
@@ -143,7 +144,7 @@ cdef class Tails:
         const float[:, ::1] masses,  # IN (cells, width)
         const double[::1] middles,  # IN (cells,)
     ):
-        """Take a panel of cell masses (rows), with one column for each replicate."""
+        """Add a panel of cell masses (rows), with one column for each replicate."""
         self.expect(2 * masses.shape[0] + 1)
         require(masses.shape[1] <= self.widest, "a panel no wider than these tails")
         require(middles.shape[0] == masses.shape[0], "the middle of each cell")
@@ -151,7 +152,7 @@ cdef class Tails:
             self.offer_masses(&masses[0, 0], &middles[0], masses.shape[1])
 
     def absorb(self, Tails other):
-        """Take what another worker has collected."""
+        """Merge in the values that another worker has collected."""
         cdef Py_ssize_t side
         require(other.capacity == self.capacity, "tails of one size")
         self.expect(other.count.shape[0] // 2)

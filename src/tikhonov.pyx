@@ -12,14 +12,15 @@ from vsini_core._native.kde cimport Sum
 from vsini_core._native.shapes cimport require
 from vsini_core._native.simd cimport aligned_floats, loops
 
-# Of the peak, in single precision. As zeros, a kernel's far wings cost no arithmetic.
+# Values below this fraction of the peak would be lost in single precision. They are set to zero, so
+# that the matrix product can skip the far wings of a kernel.
 cdef float lost_in_rounding = 1e-9
 
 
 cdef double solution_change(
     const double *singular, const double *components, Py_ssize_t n, double before, double after
 ) noexcept nogil:
-    """phi, the distance between the solutions at two values of lambda, for D = I:
+    """Return phi, the distance between the solutions at two values of lambda, for D = I:
 
         phi = (before^2 - after^2) |s b / ((s^2 + before^2) (s^2 + after^2))|.
     """
@@ -36,7 +37,7 @@ cdef double iterative_lambda(
     const double *singular, const double *components, Py_ssize_t n,
     double start, double factor, double tolerance, double lowest,
 ) noexcept nogil:
-    """The first lambda = start factor^j with phi < tolerance; 0 if none is above `lowest`.
+    """Return the first lambda = start factor^j with phi < tolerance, or 0 if it is below `lowest`.
 
     The denominators in phi only shrink as j grows, so k more steps leave at least factor^(2k)
     of phi. The steps that therefore cannot stop the loop are skipped.
@@ -60,7 +61,7 @@ def solve_iterative(
     tuple sums,  # IN (samples,): a KDE that is first added to each row, or None; or empty
     double start, double factor, double tolerance, double lowest,
 ):
-    """For D = I: lambda (samples,) by the paper's rule, or 0 if it fails, and the solutions."""
+    """Return each sample's lambda by the paper's rule (0 if it fails) and solution, for D = I."""
     cdef Py_ssize_t m = data.shape[0], n = data.shape[1], k, i
     require(left.shape[0] == left.shape[1] == singular.shape[0] == n, "U to match the data")
     require(basis.shape[0] == basis.shape[1] == n and m > 0, "V to match the data")
@@ -68,7 +69,7 @@ def solve_iterative(
     cdef double[::1] values = lambdas
     cdef double[:, ::1] out = solutions, components = np.empty((m, n))
     cdef double value
-    cdef size_t[::1] pending = np.zeros(m, dtype=np.uintp)  # Addresses, which need no GIL.
+    cdef size_t[::1] pending = np.zeros(m, dtype=np.uintp)  # Addresses can be read without the GIL.
     cdef Sum kde
     require(len(sums) in (0, m), "a sum or None for each sample")
     for k, kde in enumerate(sums):
@@ -113,7 +114,7 @@ def solve_in_singles(
     with nogil:
         loops().summarize(given, m * n, moments)
         peak = max(fabs(moments[0]), fabs(moments[1]), 1e-300)
-        scale = 1 / peak  # It keeps the values within single precision's range.
+        scale = 1 / peak  # Scaling keeps the values within the range of single precision.
         for i in range(m * n):
             singles[i] = given[i] * scale
             singles[i] = singles[i] if fabsf(singles[i]) > lost_in_rounding else 0

@@ -3,7 +3,7 @@
  * NEON cannot turn a comparison into a bit mask in one step. So each comparison keeps one bit in
  * each lane, and the lanes are joined once for many values.
  */
-#if defined(__GNUC__) && !defined(VSINI_SCALAR) /* A test asks for what MSVC gets. */
+#if defined(__GNUC__) && !defined(VSINI_SCALAR) /* A test defines it to get MSVC's scalar code. */
 #define HAS_LANES
 typedef float float4 __attribute__((vector_size(16), aligned(4), may_alias));
 typedef double double2 __attribute__((vector_size(16), aligned(8), may_alias));

@@ -1,4 +1,4 @@
-/* Compiled once for each instruction set, with VARIANT as its name. loops.h has the contracts. */
+/* This file is compiled once for each instruction set, named VARIANT. loops.h documents it. */
 #include "loops.h"
 
 #include <string.h>
@@ -16,14 +16,14 @@
 #define VECTOR_BYTES 16
 #define TILE_ROWS 4
 #define TILE_VECTORS 4
-#else /* SSE2 pays a shuffle to broadcast each row's factor. */
+#else /* SSE2 needs a shuffle to broadcast each row's factor, so its tiles have fewer rows. */
 #define VECTOR_BYTES 16
 #define TILE_ROWS 3
 #define TILE_VECTORS 4
 #endif
-#define WAYS 16 /* Independent partial results, which the compiler maps to vector lanes. */
+#define WAYS 16 /* Loops keep this many independent results, which become vector lanes. */
 #define PACKED_ROWS 80 /* A packed strip fills most of a 32 KiB cache. */
-#define BATCH_TILES 256 /* Rows of tiles that share one packing. */
+#define BATCH_TILES 256 /* This many rows of tiles share one packed copy of b. */
 
 #ifdef __AVX2__
 #include <immintrin.h>
@@ -146,7 +146,7 @@ static void mean_and_variance(const float *x, int n, float *out)
     out[0] = x[0] + mean, out[1] = square / (j + !j) - mean * mean;
 }
 
-/* exp(x) = 2^k exp(r) with |r| <= ln(2) / 2, good to 1e-14. Unlike libm's, it vectorizes. */
+/* Return exp(x) = 2^k exp(r) with |r| <= ln(2) / 2, to 1e-14. Unlike libm's exp, it vectorizes. */
 ALWAYS_INLINE double exponential(double x)
 {
     const double rounder = 6755399441055744.0; /* Adding 1.5 * 2^52 leaves k in the low bits. */
@@ -170,7 +170,8 @@ static void add_gaussian(double *restrict out, int n, double first, double step,
             out[j] += scale * exponential(-0.5 * (first + j * step) * (first + j * step));
         return;
     }
-    /* The ratio of values one leap apart itself shrinks by a constant factor at each leap. */
+    /* For a Gaussian, the ratio of values WAYS steps apart shrinks by a constant factor at each
+     * leap, so two multiplications replace each exponential. */
     double leap = WAYS * step, shrink = exponential(-leap * leap), value[WAYS], ratio[WAYS];
     for (int k = 0; k < WAYS; k++) {
         double z = first + k * step;
@@ -204,7 +205,7 @@ static void draw_with_replacement(const uint32_t *seeds, int stars, int width, u
             for (int i = 0; i < block; i++) {
                 KEEP_LOOP
                 for (int k = 0; k < WAYS; k++) {
-                    /* xoshiro128+ (Blackman & Vigna 2021), of which only the top bits are sound. */
+                    /* This is xoshiro128+ (Blackman & Vigna 2021). Its low bits are weak. */
                     uint32_t top = (a[k] + d[k]) >> 9, carried = b[k] << 9;
                     c[k] ^= a[k];
                     d[k] ^= b[k];

@@ -13,7 +13,7 @@
 
 typedef struct {
     const char *name;
-    int gram_columns; /* weighted_gram takes a multiple of this. Products are fastest so, too. */
+    int gram_columns; /* weighted_gram needs n to be a multiple of this. It speeds products too. */
     /* c (m x n) = a (m x k) b (k x n). Row-major, with rows lda, ldb and ldc items apart.
      * Zeros at the ends of the rows of a cost no arithmetic. Each sum runs in the order of k, so a
      * row of c does not depend on the rows beside it. */
@@ -38,14 +38,14 @@ typedef struct {
     void (*draw_with_replacement)(const uint32_t *seeds, int stars, int width, uint8_t *drawn);
     /* out[j] = counts[j] - 1 */
     void (*less_one)(const uint8_t *counts, float *out, int n);
-    /* out = both, roughly: values past the last whole vector are left out. */
+    /* Set out to the mean and the variance, ignoring any values past the last whole vector. */
     void (*mean_and_variance)(const float *x, int n, float *out);
     int (*count_above)(const float *x, int n, float threshold);
     /* Copy each sign x[j] that exceeds the threshold to out, which may be x. Returns how many. */
     int (*keep_above)(const float *x, int n, float sign, float threshold, float *out);
     /* Copy each x[j] that is below `low` or above `high` to out. Returns how many. */
     int (*keep_outside)(const float *x, int n, float low, float high, float *out);
-    /* out = the minimum, the maximum, and the sums of x - x[0] and of its square. */
+    /* Set out to the minimum, the maximum, and the sums of x - x[0] and of its square. */
     void (*summarize)(const double *x, int n, double *out);
     /* List the j with low <= x[j] <= high and return how many; count those below too. */
     int (*find_within)(const double *x, int n, double low, double high, int *index, int *below);
@@ -56,7 +56,7 @@ typedef struct {
     int (*find_marks)(const uint8_t *text, int n, uint8_t separator, int *places);
 } Loops;
 
-/* The tables that this processor can run, fastest first; NULL past the last. */
+/* Return the table of this rank, fastest first, among those that the processor can run, or NULL. */
 const Loops *supported_loops(int rank);
 
 #endif

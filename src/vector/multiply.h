@@ -16,8 +16,8 @@ typedef REAL TYPED(vector_);
 
 #define STRIP (TILE_VECTORS * LANES)
 
-/* Add to a tile of c, `width` vectors wide, or set it, from the packed rows `from` to `to` of b.
- * Inlining makes the width a constant. */
+/* Multiply by the packed rows `from` to `to` of b, and add the product to a tile of c or store it
+ * there. The tile is `width` vectors wide, and inlining makes that width a constant. */
 ALWAYS_INLINE void TYPED(tile_)(int width, int add, ptrdiff_t from, ptrdiff_t to,
                                 const REAL *const *row, const REAL *packed, REAL *c, ptrdiff_t ldc)
 {
@@ -35,7 +35,7 @@ ALWAYS_INLINE void TYPED(tile_)(int width, int add, ptrdiff_t from, ptrdiff_t to
             *(VECTOR *)(c + i * ldc + j * LANES) = sum[i][j];
 }
 
-/* The share of the packed rows `done` to `done + depth` of b in `columns` columns of c. */
+/* Add the contribution of the packed rows `done` to `done + depth` of b to one strip of c. */
 ALWAYS_INLINE void TYPED(strip_)(int width, ptrdiff_t m, ptrdiff_t columns, ptrdiff_t done,
                                  ptrdiff_t depth, const Span *spans, const REAL *a, ptrdiff_t lda,
                                  const REAL *packed, REAL *c, ptrdiff_t ldc)
@@ -63,7 +63,7 @@ ALWAYS_INLINE void TYPED(strip_)(int width, ptrdiff_t m, ptrdiff_t columns, ptrd
     }
 }
 
-/* The columns outside which m rows of a are zero. There is at least one. */
+/* Return the range of columns outside which m rows of a are zero. The range is never empty. */
 static Span TYPED(span_)(ptrdiff_t m, ptrdiff_t k, const REAL *a, ptrdiff_t lda)
 {
     Span span = {k - 1, 0};
@@ -79,7 +79,7 @@ static Span TYPED(span_)(ptrdiff_t m, ptrdiff_t k, const REAL *a, ptrdiff_t lda)
     return span;
 }
 
-/* One row of c. This is bound by memory, so b is read once and in order. */
+/* Compute one row of c. Memory limits the speed here, so b is read once and in order. */
 static void TYPED(row_)(ptrdiff_t n, ptrdiff_t k, const REAL *a, const REAL *restrict b,
                         ptrdiff_t ldb, REAL *restrict c)
 {

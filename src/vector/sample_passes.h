@@ -1,6 +1,6 @@
 /* The passes over every star of a large sample. Included by loops.c. */
 
-/* A long sample comes from main memory, which is asked this many values ahead of the work. */
+/* A large sample comes from main memory, so the loops prefetch this many values ahead. */
 #define AHEAD 512
 #ifdef __GNUC__
 #define FETCH_AHEAD(x) __builtin_prefetch((const void *)((uintptr_t)(x) + AHEAD * sizeof(double)))

@@ -63,7 +63,7 @@ static int count_above(const float *x, int n, float threshold)
 }
 
 #ifdef __AVX2__
-/* For each 8-bit mask, the places of its set bits, one in each nibble. */
+/* For each 8-bit mask, `places` lists the positions of its set bits, with four bits for each. */
 #define WITH(bit, mask, rest) ((mask) >> (bit) & 1 ? (rest) << 4 | (bit) : (rest))
 #define NIBBLE(m) WITH(0, m, WITH(1, m, WITH(2, m, WITH(3, m, 0u))))
 #define SET_BITS(m) (((m) & 1) + ((m) >> 1 & 1) + ((m) >> 2 & 1) + ((m) >> 3 & 1))
@@ -94,7 +94,7 @@ static int keep_above(const float *x, int n, float sign, float threshold, float 
         __m256 above = _mm256_cmp_ps(value, _mm256_set1_ps(threshold), _CMP_GT_OQ);
         count += keep_lanes(value, above, out + count);
     }
-    /* Lists are short, so a loop over the rest would cost as much in missed branches. */
+    /* The lists are short, so a masked load of the remainder saves many mispredicted branches. */
     __m256i live = _mm256_cmpgt_epi32(_mm256_set1_epi32(n - j),
                                       _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
     __m256 rest = sign * _mm256_maskload_ps(x + j, live);

@@ -32,7 +32,7 @@ static int find_marks(const uint8_t *text, int n, uint8_t separator, int *places
     for (; j + 64 <= n; j += 64) {
         uint64_t marks = marks_among_32(text + j, separator)
                          | marks_among_32(text + j + 32, separator) << 32;
-        /* Eight places are written at a time, which spares branches that cannot be foreseen. */
+        /* Eight places are written at a time, which avoids unpredictable branches. */
         int end = count + __builtin_popcountll(marks);
         for (; count < end; count += 8)
             for (int k = 0; k < 8; k++, marks &= marks - 1)
