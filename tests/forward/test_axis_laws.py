@@ -101,7 +101,7 @@ def test_cure_refuses_other_laws():
         (lambda: vc.PowerLaw(-1), "above -1"),
         (lambda: vc.Cone(200, 10), "0 to 180"),
         (lambda: vc.Cone(20, 0), "half_angle"),
-        (lambda: vc.AxisDensity(lambda i: -i), "not negative"),
+        (lambda: vc.AxisDensity(lambda i: -i), "non-negative"),
         (lambda: vc.AxisDensity(lambda i: 0 * i), "zero everywhere"),
         (lambda: vc.AxisDensity(lambda i: i * np.nan), "finite"),
     ],

@@ -183,7 +183,7 @@ def test_a_star_just_beyond_a_table_does_not_refute_it(models):
     [
         ("v\n10\n20\n-1\n30", "cannot be negative"),
         ("v\n10\n<20\n30", "cannot be limits"),
-        ("v\n0\n0\n", "must rotate"),
+        ("v\n0\n0\n", "at least one speed above zero"),
         ("mass,age\n1,2\n3,4", "name the columns"),
     ],
 )

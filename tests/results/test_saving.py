@@ -179,7 +179,7 @@ def test_an_existing_file_survives_a_refusal_and_a_failed_write(tmp_path, monkey
 
 def test_what_cannot_be_saved(tmp_path):
     result = varied_results()[0]
-    with pytest.raises(ValueError, match=r"use \.ecsv"):
+    with pytest.raises(ValueError, match=r"must end in one of \.ecsv"):
         vc.save(result, tmp_path / "out.xlsx")
     with pytest.raises(TypeError, match="a label must be"):
         vc.save({object(): result}, tmp_path / "out.csv")

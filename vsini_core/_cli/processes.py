@@ -128,6 +128,7 @@ def _serve(pipe: Any) -> None:
     """Run a worker's tasks until its pipe closes. The parent process handles Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
+    answer: tuple[Any, Exception | None]
     with suppress(EOFError, OSError):
         while True:
             function, args, kwargs = pipe.recv()

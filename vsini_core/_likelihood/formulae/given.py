@@ -73,7 +73,8 @@ def tabulated_family(name: str, speeds: Floats, heights: Floats, is_density: boo
     edges = np.maximum(padded[1:] + padded[:-1], 0) / 2
     masses = heights * np.diff(edges) if is_density else heights
     above = np.append(np.cumsum(masses[::-1])[::-1], 0) / masses.sum()
-    return Family(name, (), partial(np.interp, xp=edges, fp=above), _no_arguments)
+    survival: Any = partial(np.interp, xp=edges, fp=above)
+    return Family(name, (), survival, _no_arguments)
 
 
 def _check_table(speeds: Floats, weights: Floats) -> None:
