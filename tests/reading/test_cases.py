@@ -45,6 +45,9 @@ pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the files are not in
         ("limit-by-format.xlsx", {}, 8, 295, 2),
         ("merged-labels.xlsx", {"where": "cl==A"}, 4, 99.1, 0),
         ("hidden-sheet.xlsx", {}, 8, 295, 0),
+        ("errors-upr-lwr.csv", {}, 8, 295, 0),
+        ("declination-beside.csv", {}, 8, 295, 0),
+        ("three-decimals.csv", {}, 6, 25.163, 0),
     ],
 )
 def test_counts(name, options, stars, total, limits):

@@ -75,9 +75,10 @@ def test_placeholders_are_not_blanked_in_the_callers_table():
         "e_vsini": [-999.0, 1],
         "l_vsini": [np.nan, 1],
         "T": [-999.0, 1],
+        "w": [2.0, 3.0],
     }
     table = pytest.importorskip("astropy.table").Table(columns)
-    catalog = read_catalog(table, keep="T", weight_column="vsini")
+    catalog = read_catalog(table, keep="T", weight_column="w")
     for returned in (catalog.vsini, catalog.errors, catalog.weights, catalog.extra["T"]):
         returned[:] = 0
     assert_allclose([table[name] for name in columns], list(columns.values()))

@@ -96,6 +96,6 @@ def _cells(column: Any, use: Use) -> Cells:
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     codes = encoded.indices.to_numpy().astype(np.intp)
     if use is Use.REPEATS:
-        return coded_names(codes, lambda repeated: encoded.dictionary.take(repeated).to_pylist())
+        return coded_names(codes, lambda wanted: encoded.dictionary.take(wanted).to_pylist())
     labels = [as_text(label).strip() for label in encoded.dictionary.to_pylist()]
     return Text(labels, codes)

@@ -17,6 +17,8 @@ from .splitting import SPACES, cut_at_gutters, names_vsini, split_line, split_li
 from .status import server_cautions
 
 _VIZIER_REMARK = re.compile(r"#(?:INFO|RESOURCE|Name|Title|Coosys|END)")
+# Under these headings a cell such as 1,2 is a list, and says nothing about the decimal mark.
+_LIST_HEADING = re.compile(r"ref|note|flag|comment|remark|source|^[rnf]_", re.I)
 
 
 def read_delimited(text: str) -> list[Table]:
@@ -67,7 +69,12 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
 
     def load(wanted: Wanted) -> list[Text]:
         columns = load_as_written(wanted)
-        sample = [x.strip() for line in body[:SAMPLE_LINES] for x in split_line(line, separator)]
+        sample = [
+            cell
+            for line in body[:SAMPLE_LINES]
+            for field, cell in zip(fields, split_line(line, separator), strict=False)
+            if not _LIST_HEADING.search(field.name)
+        ]
         return list(map(with_commas_settled, columns)) if shows_decimal_commas(sample) else columns
 
     def load_as_written(wanted: Wanted) -> list[Text]:

@@ -10,7 +10,7 @@ from ..._native import delimited
 from ..._util.types import Floats
 from ..table import Cells, Text, Use
 from ..text.cells import names_nothing
-from ..text.identifiers import LINK_SAMPLE, holds_links
+from ..text.identifiers import REFERENCE_SAMPLE, holds_references
 from ..text.markup import plain
 
 # Before a block, so that the words that end at any cell lie inside it.
@@ -82,8 +82,9 @@ class Gatherer:
 
 
 def _fill_with_hashes(keys: Floats, spans: Spans) -> None:
-    """Give equal cells equal numbers. Blanks and links name no star, and get NaN."""
-    if holds_links(map(bytes.decode, spans.texts(np.arange(min(len(keys), LINK_SAMPLE))))):
+    """Give equal cells equal keys. Blanks, links and citations name no star, and get NaN."""
+    first_cells = spans.texts(np.arange(min(len(keys), REFERENCE_SAMPLE)))
+    if holds_references(map(bytes.decode, first_cells)):
         keys[:] = np.nan
         return
     suspects = delimited.hashes(*spans, keys)

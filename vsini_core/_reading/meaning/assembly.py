@@ -14,7 +14,7 @@ from ..table import Cells, Field, Table, Text
 from ..text.cells import LOWER, UPPER, blanked, measure, typed
 from . import remarks
 from .placeholders import is_general_placeholder, is_repeated_marker
-from .repeats import combine_repeats, first_filled, note_repeats, number_stars
+from .repeats import combine_repeats, first_filled, is_reference_column, note_repeats, number_stars
 from .roles import ColumnRoles
 from .values import Values, examples
 
@@ -117,7 +117,10 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
     listing = Listing(kept[:0], None, kept[:0])
     if roles.is_listed:
         listed = np.flatnonzero(selected) if star is None else first_rows
-        names = next((typed(cells[i][listed], fields[i]) for i in roles.naming()), None)
+        naming = [
+            i for i in roles.naming() if star is not None or not is_reference_column(cells[i])
+        ]
+        names = typed(cells[naming[0]][listed], fields[naming[0]]) if naming else None
         listing = Listing(listed, names, listed.searchsorted(first_rows))
     return Reading(replace(catalog, notes=tuple(notes)), measured, listing, rows.kept)
 

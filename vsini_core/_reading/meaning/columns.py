@@ -8,6 +8,7 @@ from ..notes import Caution, abridged, advised, refusal
 from ..table import ColumnKey, Field, Table
 from ..text.headings import (
     declared_role,
+    have_same_confidence_level,
     is_foreign,
     may_be_one_side,
     named_role,
@@ -138,7 +139,7 @@ def _pair_of_errors(
     """Two columns of errors that differ by a word are the two sides, whatever that word is."""
     others = [i for i in range(len(fields)) if i != value and fields[i].kind in ("", "number")]
     sides = [i for i in others if may_be_one_side(fields[value], fields[i], quantity)]
-    if len(sides) != 2:
+    if len(sides) != 2 or not have_same_confidence_level(*(fields[i] for i in sides)):
         return []
     # With vsini_a in the table, vsini_err_a is that column's error and no side of this one's.
     owners = (fields[i] for i in others if i not in sides)
@@ -164,6 +165,23 @@ def note_unused(table: Table, found: Located, used: Collection[int], notes: list
     if similar and quantity.has_errors:
         fact = f"Columns similar to {value.name!r} were not used: {abridged(similar, _MOST_NAMED)}"
         notes.append(advised(fact, "{column} or {error_column} selects one", **quantity.options))
+    _note_possible_errors(found, used, notes)
     if stray and quantity is VSINI and found.request.limit_column is None and not found.limits:
         fact = f"Column {table.listing(stray)} does not say what it limits"
         notes.append(advised(fact, "if it is v sin i, give it as {option.limit_column:=}"))
+
+
+def _note_possible_errors(found: Located, used: Collection[int], notes: list[str]) -> None:
+    """Name a column such as sigma that follows the values and was too ambiguous to use."""
+    quantity, following = found.request.quantity, found.value + 1
+    were_sought = quantity.has_errors and found.request.error_column is None
+    if not were_sought or found.errors or following in used or following == len(found.fields):
+        return
+    name = found.fields[following].name
+    heading = parse_heading(name, quantity)
+    # A single letter is too common to deserve a note: d is a distance and e an eccentricity.
+    if heading.role == "error" and not heading.name and len(name) > 1:
+        fact = f"Column {name!r} was not read as errors, because its name has other meanings"
+        advice = "if it holds the errors of {values!r}, give it as {error_column}"
+        values = found.fields[found.value].name
+        notes.append(advised(fact, advice, values=values, **quantity.options))

@@ -15,8 +15,8 @@ from ..text.identifiers import (
     BARE_ID,
     CATALOG_NUMBER,
     HOST,
-    LINK_SAMPLE,
-    holds_links,
+    REFERENCE_SAMPLE,
+    holds_references,
     identifier_rank,
 )
 
@@ -43,6 +43,13 @@ def _star_keys(cells: Cells, rows: _Indices) -> tuple[NDArray[Any], Flags]:
     return keys, named
 
 
+def is_reference_column(cells: Cells) -> bool:
+    """Return whether a column holds links or citations, which do not name stars."""
+    if not isinstance(cells, Text):
+        return False
+    return holds_references(cells.labels[code] for code in cells.codes[:REFERENCE_SAMPLE])
+
+
 def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: list[str]) -> None:
     """Warn of the first column that shows repeats, unless a catalog's numbers show none."""
     has_names = False
@@ -50,7 +57,7 @@ def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: 
         # A bare ID may start again in each cluster, so it serves only where nothing better does.
         if has_names and identifier_rank(field) == BARE_ID:
             return
-        if isinstance(cells, Text) and holds_links(cells[rows[:LINK_SAMPLE]].labels):
+        if is_reference_column(cells):
             continue
         keys, named = _star_keys(cells, rows)
         keys = keys if named.all() else keys[named]

@@ -7,7 +7,7 @@ from ..._util.errors import InputValueError
 from ..._util.messages import Option
 from ..notes import abridged, refusal
 from ..table import ColumnKey, Table, Use
-from ..text.identifiers import identifier_rank
+from ..text.identifiers import BARE_ID, identifier_rank
 from ..text.quantities import COVARIATE
 from .columns import Located, Request, locate, note_unused
 from .where import Condition
@@ -25,8 +25,8 @@ class ColumnRoles(NamedTuple):
     is_listed: bool  # The rows are wanted by number and name.
 
     def naming(self) -> list[int]:
-        """The column that names the rows of a listing, if there is one."""
-        found = self.identifiers[:1] if self.unique is None else [self.unique]
+        """Return the columns that could name the rows of a listing, the most reliable first."""
+        found = self.identifiers if self.unique is None else [self.unique]
         return found if self.is_listed else []
 
     def uses(self) -> dict[int, Use]:
@@ -82,21 +82,25 @@ def assign_roles(
 
 def _refuse_double_use(table: Table, roles: ColumnRoles) -> None:
     """Refuse one column in two roles that exclude each other, which is a slip of the caller."""
-    held: dict[int, str] = {}
+    meaning_of: dict[int, str] = {}
+
+    def require_unused(position: int, option: Option) -> None:
+        if position in meaning_of:
+            name = table.fields[position].name
+            cause = f"column {name!r} is already used for the {meaning_of[position]}"
+            raise refusal(cause, "give {flag} another column", flag=option)
+
+    vsini = roles.quantities[0].value
     for found in roles.quantities:
         quantity = found.request.quantity
-        claims = [(found.value, quantity.options["column"])]
-        claims += [(i, quantity.options["error_column"]) for i in found.errors if i == found.value]
-        if found is roles.quantities[0] and roles.weight == found.value:
-            claims.append((found.value, Option("weight_column", ...)))
-        for position, option in claims:
-            # A trend may run along any other quantity, such as the radius or the broadening.
-            is_shared = quantity is COVARIATE and position != roles.quantities[0].value
-            if position in held and not is_shared:
-                cause = f"column {table.fields[position].name!r} is already the {held[position]}"
-                raise refusal(cause, "give {flag} another column", flag=option)
-            if quantity is not COVARIATE:
-                held[position] = quantity.meaning
+        # A trend may run along any quantity but v sin i, such as the radius or the broadening.
+        if quantity is not COVARIATE or found.value == vsini:
+            require_unused(found.value, quantity.options["column"])
+            meaning_of[found.value] = quantity.meaning
+        for position in found.errors:
+            require_unused(position, quantity.options["error_column"])
+    if roles.weight == vsini:
+        require_unused(vsini, Option("weight_column", ...))
 
 
 def _identifiers(table: Table, value: int) -> list[int]:
@@ -107,4 +111,7 @@ def _identifiers(table: Table, value: int) -> list[int]:
         rank = identifier_rank(field)
         if rank is not None and i != value and not field.why_unreadable(length):
             ranks[i] = rank
-    return sorted(ranks, key=ranks.__getitem__)[:_MOST_IDENTIFIERS]
+    best = sorted(ranks, key=ranks.__getitem__)[:_MOST_IDENTIFIERS]
+    # All the better columns may turn out to hold links, so one bare ID is always included.
+    bare = [i for i in ranks if ranks[i] == BARE_ID]
+    return best + [i for i in bare[:1] if i not in best]

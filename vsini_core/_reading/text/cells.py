@@ -36,7 +36,8 @@ _MEASUREMENT = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _BLANK = re.compile(r"[-_.*?/~ ]*|[-+]?nan|#?n[/.]?a\.?|null|none|indef|missing|<na>", re.I)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# The comma or the point of these numbers could be a decimal mark or a thousands separator.
+_THOUSANDS = re.compile(r"(?:[<>≤≥~]=? ?)?[-+]?[1-9]\d{0,2},\d{3}:?")
 _POINT_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -216,10 +217,11 @@ def with_commas_settled(cells: Text) -> Text:
 
     A column that has other commas or points stays as it is, since `measure` can judge it.
     """
-    marked = [label for label in cells.labels if "," in label or "." in label]
+    marked = [label for label in cells.labels if re.search(r"[,.]\d", label)]
     if not marked or not all(map(_THOUSANDS.fullmatch, marked)):
         return cells
-    return Text([label.replace(",", ".") for label in cells.labels], cells.codes)
+    labels = [x.replace(",", ".") if _THOUSANDS.fullmatch(x) else x for x in cells.labels]
+    return Text(labels, cells.codes)
 
 
 def _check_commas(with_comma: list[str], labels: list[str], name: str) -> None:

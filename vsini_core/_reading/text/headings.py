@@ -13,8 +13,8 @@ from .quantities import PREFERRED, PROJECTED, VSINI, Quantity
 from .units import is_unit
 
 _ERROR = r"(?:e|err(?:or)?s?|unc(?:ert(?:ainty)?)?|sig(?:ma)?|sd|std(?:dev|err)?|rms|d|delta)"
-_UP = r"(?:1|u|up|upp|upper|hi|high|p|plus|pos|max|\+)"
-_DOWN = r"(?:2|l|lo|low|lower|down|dn|m|minus|neg|min|-)"
+_UP = r"(?:1|u|up|upp|upr|upper|sup|hi|high|p|plus|pos|max|\+)"
+_DOWN = r"(?:2|l|lo|low|lwr|lower|inf|down|dn|m|minus|neg|min|-)"
 _ROLES = {
     "error": _ERROR,
     "upper error": f"{_ERROR}{_UP}|{_UP}{_ERROR}",
@@ -22,17 +22,20 @@ _ROLES = {
     "limit": r"l|(?:is|flag)?(?:ul|(?:u|up|upper|lower)?lim(?:it)?|censored)(?:flag)?",
     "flag": r"f|n|u|q|fl|flg|flags?|note|qual(?:ity)?|isupper",
     # Errors, the ends of an interval or limit flags: only their cells can tell.
-    "upper side": r"up|upp|upper|hi|high|plus|pos|\+|[pq]?84",
-    "lower side": r"lo|low|lower|down|dn|minus|neg|-|[pq]?16",
+    "upper side": r"up|upp|upr|upper|hi|high|plus|pos|\+|[pq]?84",
+    "lower side": r"lo|low|lwr|lower|down|dn|minus|neg|-|[pq]?16",
     "bound": r"min(?:imum)?|max(?:imum)?|(?:upper|lower)?bound",
 }
-# The marks of an error that mean nothing else. A bare delta may be a declination, and a bare sigma
-# a velocity dispersion.
-_SURE_ERROR = re.compile(r"err|unc")
+# These markers mean an error even without the name of the quantity. Others do not: a bare delta
+# may be a declination, and a bare sigma a velocity dispersion.
+_SURE_ERROR = re.compile(r"err|unc|std ?dev")
 # These words name a kind of error or a remark on it, so they do not tell two sides apart.
 _NO_SIDE = re.compile(
     r"sys|stat|rand|^int|^ext|^tot|rel|frac|pct|perc|raw|cal|corr|log|flag|ref|src|source|lim|note"
+    r"|method|type|origin|qual|count"
 )
+_CONFIDENCE_LEVEL = re.compile(r"\b(?:68|9[059]|[1-5](?= sig))\b")
+_MOST_WORDS_OF_A_SIDE = 4  # The longest form that is expected is err_plus_1sig.
 _MOST_WORDS_OF_A_ROLE = 3
 _MOST_WORDS_OF_A_UNIT = 4
 _NOT_A_VALUE = re.compile(
@@ -198,22 +201,34 @@ def named_role(value: Field, other: Field, quantity: Quantity, *, adjacent: bool
     if adjacent:
         if re.match(r"(?:±|\+/?-)(?!\s*\w)", other.name):
             return "error"
-        bare = list(theirs.words)
-        if "error" not in _role(bare) or _SURE_ERROR.search(text):
-            markers.append(bare)
-    roles = (_role(words) for words in markers if len("".join(words)) > 2 or words == ["ul"])
-    return next(filter(None, roles), "")
+        markers.append(list(theirs.words))
+    for words in markers:
+        role, letters = _role(words), "".join(words)
+        is_too_short = len(letters) <= 2 and words != ["ul"]
+        is_ambiguous = "error" in role and not _SURE_ERROR.search(letters)
+        if role and not is_too_short and not is_ambiguous:
+            return role
+    return ""
 
 
 def may_be_one_side(value: Field, other: Field, quantity: Quantity) -> bool:
-    """Whether a heading is that of the values with a mark of an error and one further word."""
+    """Return whether a heading is that of the values plus an error marker and further words."""
     ours, theirs = (parse_heading(field.name, quantity) for field in (value, other))
     words = _remainder(" ".join(theirs.words), ours.words)
-    if not 0 < len(words) <= 2 or any(map(_NO_SIDE.search, words)):
+    if not 0 < len(words) <= _MOST_WORDS_OF_A_SIDE or any(map(_NO_SIDE.search, words)):
         return False
-    if len(words) == 1:  # The two may be written as one, as in vsini_errsup.
-        return _SURE_ERROR.search(words[0]) is not None and _role(words) != "error"
+    if len(words) == 1:
+        # The marker and the side may be written as one word, as in vsini_errtop or vsini_en.
+        has_marker = _SURE_ERROR.search(words[0]) or re.fullmatch("e[a-z]", words[0])
+        return bool(has_marker) and _role(words) != "error"
     return any(re.fullmatch(_ERROR, word) for word in words)
+
+
+def have_same_confidence_level(first: Field, second: Field) -> bool:
+    """Return False for headings such as err_68 and err_95, which are not two sides of an error."""
+    texts = (" ".join(_words(field.name[:200])) for field in (first, second))
+    first_level, second_level = map(_CONFIDENCE_LEVEL.findall, texts)
+    return first_level == second_level
 
 
 def _remainder(text: str, words: Sequence[str]) -> list[str]:

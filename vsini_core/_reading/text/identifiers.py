@@ -16,13 +16,21 @@ _NAMES = {
 }
 # These may stand on either side, as in id_kic and star_name.
 _LABELS = r"(?:id|name|number|num|no){0,2}"
-_LINK = re.compile(r"://|^www\.|<a\s|\\href|^=HYPERLINK", re.I)
-LINK_SAMPLE = 100  # So many cells at the top of a column show whether it holds links.
+_LINK = r"://|^www\.|\?[\w.-]+=|<a\s|\\href|\\url|^=HYPERLINK"
+_BIBCODE = r"^(?:19|20)\d\d[a-z][a-z&.]{4}[\w.]{9}[a-z.]$"
+_CITATION = rf"{_BIBCODE}|^doi:|^10\.\d{{4,}}/|^arxiv:|\bet al\b|\\cite"
+_REFERENCE = re.compile(f"{_LINK}|{_CITATION}", re.I)
+# This many cells at the top of a column are searched for links and citations.
+REFERENCE_SAMPLE = 100
 
 
-def holds_links(cells: Iterable[str]) -> bool:
-    """Whether cells are links. Tables head those with the archive's name, such as Gaia."""
-    return any(map(_LINK.search, cells))
+def holds_references(cells: Iterable[str]) -> bool:
+    """Return whether any cell is a link or a citation.
+
+    Such a column may have a heading like that of an identifier, such as ``Gaia`` or ``source``,
+    but equal cells in it do not mean equal stars.
+    """
+    return any(_REFERENCE.search(cell[:200].strip()) for cell in cells)
 
 
 def identifier_rank(field: Field) -> int | None:
