@@ -179,8 +179,8 @@ def _note_possible_errors(found: Located, used: Collection[int], notes: list[str
         return
     name = found.fields[following].name
     heading = parse_heading(name, quantity)
-    # A single letter is too common to deserve a note: d is a distance and e an eccentricity.
-    if heading.role == "error" and not heading.name and len(name) > 1:
+    # A single Latin letter is too common to deserve a note: d is a distance and e an eccentricity.
+    if heading.role == "error" and not heading.name and len("".join(heading.words)) > 1:
         fact = f"Column {name!r} was not read as errors, because its name has other meanings"
         advice = "if it holds the errors of {values!r}, give it as {error_column}"
         values = found.fields[found.value].name
