@@ -38,6 +38,8 @@ def write(tmp_path):
         "vsiniErrAbove,vsiniErrBelow",
         "err_upr,err_lwr",
         "errsup,errinf",
+        "e+_vsini,e-_vsini",
+        "sigp_vsini,sign_vsini",
     ],
 )
 def test_two_error_columns_are_a_pair(write, pair):
@@ -123,6 +125,7 @@ def as_lines(columns):
     [
         "https://example.org/{}",
         "www.example.org/{}",
+        "archive.example.org/stars/{}",
         "/cgi-bin/view?source={}",
         "<a href={}>Gaia</a>",
         "2007A&A...475..{:03}H",
@@ -184,6 +187,10 @@ def test_a_listing_is_not_named_by_links(write):
         ("vsini,e_vsini", '"3,152","0,4"', '"4,871","0,4"'),
         ("vsini;e_vsini", "<3,152;0,4", "4,871;0,4"),
         ("vsini;e_vsini", "3,152;0,4", "...;0,4", "n.a.;0,4", "4,871;0,4"),
+        ("vsini;FeH", "3,152;+0,12", "4,871;\u22120,10"),
+        ("vsini;flux", "3,152;1,2E-03", "4,871;3,1E-02"),
+        ("vsini;Prot", "3,152;<1,2", "4,871;2,5 ± 0,1"),
+        ("vsini;e_vsini", "3,152;5,5%", "4,871;2,5%"),
         ("vsini;e_vsini;Teff", "3,152;0,4;5.063", "4,871;0,4;6.100"),
     ],
 )
@@ -204,12 +211,36 @@ def test_a_large_file_with_decimal_commas_is_read_like_a_small_one(write):
         ("vsini;Teff", "3,152;5,063", "4,871;6,501"),
         ("vsini;Teff", "<3,152;5063", "4,871;6501"),
         ("vsini;e_vsini;logg", "3,152;0,4;4.5", "4,871;0,4;4.1"),
+        ("vsini;distance", "3,152;1,234,567", "4,871;1,200 ± 50"),
         ("vsini;Refs", "3,152;1,2", "4,871;3"),
     ],
 )
 def test_commas_that_nothing_explains_are_refused(write, rows):
     with pytest.raises(VsiniError, match="decimal mark or a thousands separator"):
         read_catalog(write(*rows))
+
+
+@pytest.mark.parametrize("options", [{"where": "Teff<6000"}, {"keep": "Teff"}])
+@pytest.mark.parametrize("copies", [1, 4000])
+def test_points_beside_decimal_commas_are_refused_if_they_could_mark_thousands(
+    write, options, copies
+):
+    path = write("vsini;Teff", *["31,5;6.400", "4,1;5.100"] * copies)
+    with pytest.raises(VsiniError, match=r"'6\.400' in column 'Teff' could hold a decimal mark"):
+        read_catalog(path, **options)
+
+
+def test_points_that_must_be_decimal_are_read_beside_decimal_commas(write):
+    path = write("vsini;logg", "31,5;4.125", "4,1;3.9")
+    assert read_catalog(path, where="logg>4").vsini.tolist() == [31.5]
+
+
+def test_cells_that_cannot_be_compared_are_shown(write):
+    path = write("vsini;Teff", "31;6 400", "4;950")
+    catalog = read_catalog(path, where=["Teff>900", "Teff<7000"])
+    assert catalog.describe().count("not numbers failed the comparison: '6 400'") == 1
+    with pytest.raises(VsiniError, match=r"holds text \('6 400'\)"):
+        read_catalog(write("vsini;Teff", "31;6 400"), where="Teff>900")
 
 
 ROTATORS = ("vsini,e_vsini,Prot,Rstar,vmac", "12,1,5,0.9,3", "20,2,3,1.1,4")

@@ -8,8 +8,13 @@ from itertools import filterfalse, pairwise
 
 from ..._util.errors import InputValueError
 from ..notes import refusal
-from ..table import Field, Table, Text, Wanted, gathered
-from ..text.cells import has_number, shows_decimal_commas, with_commas_settled
+from ..table import Field, Table, Text, Use, Wanted, gathered
+from ..text.cells import (
+    has_number,
+    refuse_ambiguous_points,
+    shows_decimal_commas,
+    with_commas_settled,
+)
 from ..text.identifiers import identifier_rank
 from .header import Header
 from .layout import COMMENT, NOT_A_ROW, SAMPLE_LINES, Layout, find_layout, split_tables
@@ -75,7 +80,10 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
             for field, cell in zip(fields, split_line(line, separator), strict=False)
             if not _LIST_HEADING.search(field.name)
         ]
-        return list(map(with_commas_settled, columns)) if shows_decimal_commas(sample) else columns
+        if not shows_decimal_commas(sample):
+            return columns
+        _check_points(fields, wanted, columns)
+        return list(map(with_commas_settled, columns))
 
     def load_as_written(wanted: Wanted) -> list[Text]:
         if spans:
@@ -88,6 +96,16 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
 
     name = next((x.split("\t")[1].strip(" :") for x in lines[:1] if x.startswith("#Table\t")), "")
     return Table(fields, load, notes, summary_rows, name)
+
+
+def _check_points(fields: list[Field], wanted: Wanted, columns: list[Text]) -> None:
+    """Refuse a cell such as 6.400 if a column that is read as numbers has decimal commas."""
+    loaded = dict(zip(wanted, columns, strict=True))
+    numeric = (loaded[i] for i, use in wanted.items() if use is Use.NUMBERS)
+    if any(shows_decimal_commas(cells.labels[:SAMPLE_LINES]) for cells in numeric):
+        for i, use in wanted.items():
+            if use is not Use.REPEATS:
+                refuse_ambiguous_points(loaded[i], fields[i].name)
 
 
 def _count_disabled_rows(lines: list[str]) -> int:

@@ -73,7 +73,7 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
     if table.summary_rows:
         rows.left_out["total or mean"] = table.summary_rows
     for condition in roles.conditions:
-        rows.leave_out(~condition.holds(cells[condition.position]), "not selected")
+        rows.leave_out(~condition.holds(cells[condition.position], notes), "not selected")
     selected = rows.kept.copy()
     _leave_out_non_values(rows, speeds, notes)
     limits, origin = speeds.limits()

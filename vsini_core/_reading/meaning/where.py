@@ -12,6 +12,7 @@ from ..notes import refusal
 from ..table import Cells, Field, Table, Text
 from ..text.cells import LOWER, UPPER, is_blank, measure, typed
 from .placeholders import is_general_placeholder
+from .values import examples
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _INTEGER = r"0[xX][\da-fA-F]{1,16}|0[bB][01]{1,64}|\d{1,20}"
@@ -56,11 +57,11 @@ class Condition(NamedTuple):
     def is_ordering(self) -> bool:
         return self.comparison in _ORDERINGS and self.mask is None
 
-    def holds(self, cells: Cells) -> Flags:
+    def holds(self, cells: Cells, notes: list[str]) -> Flags:
         if self.mask is not None:
             return self._masked(cells, self.mask)
         if self.is_ordering:
-            return self._ordered(cells)
+            return self._ordered(cells, notes)
         equal = self._equal(cells, [_unquoted(choice) for choice in self.operand.split("|")])
         return ~equal if self.comparison == "!=" else equal
 
@@ -82,11 +83,16 @@ class Condition(NamedTuple):
             passes[code] = compare(_integer(text) & mask, _integer(self.operand))
         return passes[codes]
 
-    def _ordered(self, cells: Cells) -> Flags:
+    def _ordered(self, cells: Cells, notes: list[str]) -> Flags:
         numbers = measure(cells, self.field.name)
-        if numbers.unreadable is not None and np.isnan(numbers.values).all():
-            advice = "compare it by == or != in {option.where:=}"
-            raise refusal(f"column {self.field.name!r} holds text", advice)
+        if numbers.unreadable is not None:
+            name, shown = self.field.name, examples(cells, numbers.unreadable)
+            if np.isnan(numbers.values).all():
+                advice = "compare it by == or != in {option.where:=}, or save it as plain numbers"
+                raise refusal(f"column {name!r} holds text ({shown})", advice)
+            note = f"Cells of {name!r} that are not numbers failed the comparison: {shown}."
+            if note not in notes:
+                notes.append(note)
         bound = _as_stored(float(self.operand), cells)
         ordered = _ORDERINGS[self.comparison](numbers.values, bound)
         # Limits on v sin i go by their number, as they do when a flag column marks them.

@@ -39,6 +39,8 @@ _BLANK = re.compile(r"[-_.*?/~ ]*|[-+]?nan|#?n[/.]?a\.?|null|none|indef|missing|
 # The comma or the point of these numbers could be a decimal mark or a thousands separator.
 _THOUSANDS = re.compile(r"(?:[<>≤≥~]=? ?)?[-+]?[1-9]\d{0,2},\d{3}:?")
 _POINT_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+# A comma in one of these places cannot be a thousands separator.
+_SURE_DECIMAL_COMMA = re.compile(r"(?<![\d,.])(?:(?:0|\d{4,}),\d+|\d+,(?:\d\d?|\d{4,}))(?![\d,.])")
 
 
 class Number(NamedTuple):
@@ -207,9 +209,22 @@ def _with_decimal_points(text: str) -> str:
 
 def shows_decimal_commas(cells: Sequence[str]) -> bool:
     """Whether some cell's comma must be a decimal mark, and no cell's point must be one."""
-    commas = (x for x in cells if _DECIMAL_COMMA.fullmatch(x) and not _THOUSANDS.fullmatch(x))
     points = (x for x in cells if "." in x and _PLAIN_NUMBER.fullmatch(x))
-    return any(commas) and all(map(_POINT_THOUSANDS.fullmatch, points))
+    return any(map(_has_decimal_comma, cells)) and all(map(_POINT_THOUSANDS.fullmatch, points))
+
+
+def _has_decimal_comma(cell: str) -> bool:
+    """Return whether a cell is a number whose comma can only be a decimal mark."""
+    if "," not in cell or not _SURE_DECIMAL_COMMA.search(cell):
+        return False
+    return parse_cell(cell) is not None or _PERCENTAGE.fullmatch(cell) is not None
+
+
+def refuse_ambiguous_points(cells: Text, name: str) -> None:
+    """Refuse a column of numbers such as 6.400, for a table that has decimal commas."""
+    with_point = [label for label in cells.labels if "." in label and parse_cell(label)]
+    if with_point and all(map(_POINT_THOUSANDS.fullmatch, with_point)):
+        raise _ambiguous_mark(with_point[0], name)
 
 
 def with_commas_settled(cells: Text) -> Text:
@@ -230,7 +245,11 @@ def _check_commas(with_comma: list[str], labels: list[str], name: str) -> None:
     doubtful = filter(_POINT_THOUSANDS.fullmatch, labels) if decimal else iter(with_comma)
     for label in doubtful:
         if decimal or _THOUSANDS.fullmatch(label):
-            raise InputValueError(
-                f"{label!r} in column {name!r} could hold a decimal mark or a thousands "
-                "separator: save the table with decimal points and no separators"
-            )
+            raise _ambiguous_mark(label, name)
+
+
+def _ambiguous_mark(label: str, name: str) -> InputValueError:
+    return InputValueError(
+        f"{label!r} in column {name!r} could hold a decimal mark or a thousands "
+        "separator: save the table with decimal points and no separators"
+    )

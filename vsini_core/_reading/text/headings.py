@@ -34,6 +34,7 @@ _NO_SIDE = re.compile(
     r"sys|stat|rand|^int|^ext|^tot|rel|frac|pct|perc|raw|cal|corr|log|flag|ref|src|source|lim|note"
     r"|method|type|origin|qual|count"
 )
+_SHORT_ERROR_AND_SIDE = re.compile(r"e[a-z]|sig(?:ma)?[a-z]{1,2}")
 _CONFIDENCE_LEVEL = re.compile(r"\b(?:68|9[059]|[1-5](?= sig))\b")
 _MOST_WORDS_OF_A_SIDE = 4  # The longest form that is expected is err_plus_1sig.
 _MOST_WORDS_OF_A_ROLE = 3
@@ -44,8 +45,8 @@ _NOT_A_VALUE = re.compile(
 )
 _LOGARITHM = r"(?:log|lg|ln)(?:10)?"
 _BRACKETS = re.compile(r"(?<=.)[(\[]([^()\[\]]+(?:\(-1\))?)[)\]]")
-# Only the sign of d-vsini or err- has a meaning; other dashes join words.
-_WORD = re.compile(r"[^\W\d_]+|\d+|\+|(?<=^d)-|^-|-$")
+# A dash is a minus sign in d-vsini, e-_vsini and err-. Elsewhere it only joins words.
+_WORD = re.compile(r"[^\W\d_]+|\d+|\+|(?<=^d)-|^-|-$|-(?=_)")
 _DESCRIBED_ROLE = re.compile(
     r"(?:\[\S*\])?\W*(?:[\w-]+ ){0,2}?(?:(upper|lower) )?"
     r"(error|uncertainty|standard deviation|limit flag|flag) (?:on|in|of|for) (?:the )?(.+)",
@@ -219,7 +220,7 @@ def may_be_one_side(value: Field, other: Field, quantity: Quantity) -> bool:
         return False
     if len(words) == 1:
         # The marker and the side may be written as one word, as in vsini_errtop or vsini_en.
-        has_marker = _SURE_ERROR.search(words[0]) or re.fullmatch("e[a-z]", words[0])
+        has_marker = _SURE_ERROR.search(words[0]) or _SHORT_ERROR_AND_SIDE.fullmatch(words[0])
         return bool(has_marker) and _role(words) != "error"
     return any(re.fullmatch(_ERROR, word) for word in words)
 

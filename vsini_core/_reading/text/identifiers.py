@@ -16,7 +16,7 @@ _NAMES = {
 }
 # These may stand on either side, as in id_kic and star_name.
 _LABELS = r"(?:id|name|number|num|no){0,2}"
-_LINK = r"://|^www\.|\?[\w.-]+=|<a\s|\\href|\\url|^=HYPERLINK"
+_LINK = r"://|^www\.|^[\w.-]+\.[a-z]{2,}/|\?[\w.-]+=|<a\s|\\href|\\url|^=HYPERLINK"
 _BIBCODE = r"^(?:19|20)\d\d[a-z][a-z&.]{4}[\w.]{9}[a-z.]$"
 _CITATION = rf"{_BIBCODE}|^doi:|^10\.\d{{4,}}/|^arxiv:|\bet al\b|\\cite"
 _REFERENCE = re.compile(f"{_LINK}|{_CITATION}", re.I)
