@@ -1,4 +1,4 @@
-"""Reading v sin i, with its errors and limits, from published tables."""
+"""This package reads v sin i, with its errors and limits, from published tables."""
 
 from .catalog import Catalog
 from .notes import Caution

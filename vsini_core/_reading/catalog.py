@@ -1,4 +1,4 @@
-"""What reading a table returns."""
+"""This module defines `Catalog`, the result of reading a table."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,14 +12,14 @@ from .._util.types import Flags, Floats
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Catalog:
-    """The stars of a table that have a v sin i, and an account of how they were read.
+    """A catalog holds the stars of a table that have a v sin i, and says how they were read.
 
     Every array has one entry per star, in the order of the table.
 
     Attributes
     ----------
     vsini : ndarray of float64
-        Projected rotation speeds in km/s. For an upper limit, the limit.
+        Projected rotation speeds in km/s. For an upper limit, this is the limit.
     errors : ndarray of float64 or None
         Errors in km/s, NaN where a star has none. Asymmetric errors are averaged in absolute
         value. None if the table has no errors.
@@ -36,7 +36,7 @@ class Catalog:
     left_out : mapping
         The number of rows left out for each reason. With the stars, they add up to the rows read.
     notes : tuple of str
-        A sentence on each thing that was assumed or deserves a look, the warnings included.
+        One sentence for each assumption or possible problem, including the warnings.
     lower_limits : ndarray of bool or None
         True where `vsini` is a lower limit. None unless ``keep_lower_limits`` kept some.
 

@@ -1,4 +1,4 @@
-"""What the reader says of a table: notes, cautions and refusals."""
+"""This module builds the reader's notes, warnings and errors."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -8,20 +8,25 @@ from .._util.messages import Message
 
 
 class Caution(Message):
-    """A note that is also issued as a warning."""
+    """A caution is a note that is also issued as a warning."""
 
 
 def refusal(cause: str, advice: str, /, **values: Any) -> InputValueError:
-    """The cause is plain text, and may hold the user's. The advice is a template."""
+    """Return an error that states a cause and then gives advice.
+
+    The cause is plain text, so it may quote the user's input. The advice is a template, which is
+    filled from `values`.
+    """
     return InputValueError(Message("{cause}: " + advice, cause=cause, **values))
 
 
 def advised(fact: str, advice: str, /, **values: Any) -> Message:
-    """A note of the same two parts."""
+    """Return a note that states a fact in plain text and then gives advice from a template."""
     return Message("{fact}; " + advice + ".", fact=fact, **values)
 
 
 def abridged(items: Iterable[str], most: int) -> str:
+    """Join the first `most` items with commas, and say how many more there are."""
     listed = list(items)
     rest = f" and {len(listed) - most} more" if len(listed) > most else ""
     return ", ".join(listed[:most]) + rest

@@ -1,4 +1,4 @@
-"""The front door: from a file or a table, and options, to a catalog."""
+"""This module is the entry point of the reader: it turns a file or a table into a catalog."""
 
 import os
 import warnings
@@ -42,7 +42,7 @@ def read_catalog(
 ) -> Catalog:
     """Read v sin i, with its errors and upper limits, from a table.
 
-    The format is told from the content: CSV, TSV, plain columns, VizieR exports, CDS and AAS
+    The content decides the format: CSV, TSV, plain columns, VizieR exports, CDS and AAS
     machine-readable tables, ECSV, IPAC, FITS, VOTable, Parquet, Feather, HDF5, xlsx, JSON or
     LaTeX, compressed or not. A column is given by its name or by its number, starting at 1.
 
@@ -73,7 +73,7 @@ def read_catalog(
     table : str or int, optional
         The table or sheet of a file that has several. By default, the first with the column.
     unit : str, optional
-        The unit of the speeds in the file, in place of the one it states. Without either, km/s.
+        The unit of the speeds in the file, in place of the one it states. The default is km/s.
     encoding : str, optional
         The encoding of a text file. By default it is detected.
     readme : str or path-like, optional
@@ -141,7 +141,7 @@ def read_quantities(
     keep_lower_limits: bool = False,
     **options: Any,
 ) -> Reading:
-    """Read v sin i, which is the first request, and further quantities of the same stars."""
+    """Read several quantities for the same stars. The first request must be for v sin i."""
 
     def interpret(tables: list[Table], notes: list[str]) -> Reading:
         chosen = choose_table(tables, table, requests[0].column, notes)
@@ -168,11 +168,12 @@ def read_file(
     encoding: str | None = None,
     readme: str | os.PathLike[str] | None = None,
 ) -> _Read:
-    """Interpret the tables of a file, and the notes on reading them, while it is open."""
+    """Open a file, pass its tables and notes to `interpret`, and return what that returns."""
     path = os.path.expanduser(os.fsdecode(name))
     with open_source(path) as file:
         if encoding is None and readme is None:
-            # A refusal is left to the careful reader too, which has seen the whole file.
+            # If the fast reader fails, the general reader tries again. It sees the whole file, so
+            # its error is the one to report.
             with suppress(Irregular, InputValueError):
                 return interpret([regular_table(file, path)], [])
         notes: list[str] = []

@@ -1,4 +1,4 @@
-"""The one shape that every file format is brought to."""
+"""This module defines `Table`, the common form to which every file format is converted."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,8 +15,8 @@ from .._util.types import Flags, Floats
 from .notes import abridged
 
 ColumnKey: TypeAlias = str | int
-# A column's declared type. A "mark" is one character or a boolean, and "nested" is anything but
-# one number or word a row. Delimited text declares none.
+# A kind is the type that a file declares for a column. A "mark" is one character or a boolean, and
+# "nested" is anything but one number or string per row. Delimited text declares no kind.
 Kind: TypeAlias = Literal["", "number", "text", "mark", "nested"]
 
 # Binary formats can pack billions of equal values into a few bytes.
@@ -24,27 +24,29 @@ MAX_ROWS = 100_000_000
 
 
 class Use(Enum):
-    """How much of a column is needed. A format may always give more."""
+    """A use says how much of a column is needed. A format may always load more."""
 
     NUMBERS = auto()
-    REPEATS = auto()  # only which cells are equal
+    REPEATS = auto()  # The caller only needs to know which cells are equal.
     EVERYTHING = auto()
 
 
 @dataclass(frozen=True)
 class Field:
-    """What a file says about one column."""
+    """A field holds what a file says about one column."""
 
     name: str
     unit: str = ""
     description: str = ""
     ucd: str = ""
     kind: Kind = ""
-    obstacle: str = ""  # Why it cannot be read and what to do, if so: "is pickled: save it as ..."
-    length: int | None = None  # In a container of arrays, where lengths may differ.
+    # If the column cannot be read, this gives the cause and the fix: "is pickled: save it as ...".
+    obstacle: str = ""
+    # The length is set only in formats whose columns may differ in length.
+    length: int | None = None
 
     def why_unreadable(self, length: int | None) -> str:
-        """What keeps it from being read beside a column of that length, if anything."""
+        """Return why the column cannot be read beside one of that length, or "" if it can."""
         if self.kind == "nested":
             return "is not one value a row: choose another"
         if self.length not in (None, length):
@@ -54,9 +56,10 @@ class Field:
 
 @dataclass(frozen=True)
 class Text:
-    """A column of text. Row i holds ``labels[codes[i]]``, so repeated text is parsed once.
+    """This class holds a column of text, with each distinct cell stored and parsed once.
 
-    A column loaded for `Use.NUMBERS` may have its plain cells in `numbers`, under a blank label.
+    Row i holds ``labels[codes[i]]``. A column that was loaded for `Use.NUMBERS` may keep its plain
+    numbers in `numbers`. Those rows have a blank label.
     """
 
     labels: list[str]
@@ -66,7 +69,7 @@ class Text:
     @classmethod
     def of(cls, cells: Sequence[str]) -> "Text":
         if len(set(cells[:2000])) > 1000:
-            # Looking for repeats costs more than it saves where there are few.
+            # Most cells are distinct, so a search for repeats would cost more than it saves.
             return cls(list(map(str.strip, cells)), np.arange(len(cells)))
         code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
         codes = np.fromiter(map(code_of.__getitem__, cells), np.intp, len(cells))
@@ -83,7 +86,7 @@ class Text:
         return Text(labels, (np.cumsum(used) - 1)[codes], numbers)
 
     def without(self, null: str) -> "Text":
-        """Blank the null that a file declares. It may say 0 of a column that writes 0.0."""
+        """Blank the cells that equal the file's declared null, as text or as a number."""
         if not null:
             return self
         return Text(["" if _same(label, null) else label for label in self.labels], self.codes)
@@ -102,17 +105,17 @@ Wanted: TypeAlias = Mapping[int, Use]
 
 @dataclass(frozen=True)
 class Table:
-    """Column headings, and a function that fetches just the columns at the given positions."""
+    """A table has column headings, and a function that loads only the requested columns."""
 
     fields: list[Field]
     load: Callable[[Wanted], Sequence[Cells]]
-    notes: list[str] = field(default_factory=list)  # `load` may add to them
+    notes: list[str] = field(default_factory=list)  # `load` may add further notes.
     summary_rows: int = 0
     name: str = ""
     hidden: bool = False
 
     def matches(self, key: ColumnKey) -> list[int]:
-        """Positions of the columns called `key`, or else of the column with that number."""
+        """Return the positions of the columns named `key`, or else of the column so numbered."""
         if isinstance(key, bool) or not isinstance(key, str | int | np.integer):
             raise InputValueError(f"a column is a name or a number starting at 1, not {key!r}")
         wanted = str(key).strip()
@@ -126,6 +129,7 @@ class Table:
         return []
 
     def position(self, key: ColumnKey, purpose: object) -> int:
+        """Return the position of the one column that matches `key`, or raise an error."""
         found = self.matches(key)
         if len(found) == 1:
             return found[0]
@@ -135,18 +139,18 @@ class Table:
         raise InputValueError(Message(text, key=key, purpose=purpose, listed=self.listing(found)))
 
     def listing(self, positions: Sequence[int] = ()) -> str:
-        """The numbers and names of some columns, or of all."""
+        """Return the numbers and names of the given columns, or of all, for a message."""
         listed = positions or range(len(self.fields))
         return abridged((f"{i + 1} {self.fields[i].name[:40]!r}" for i in listed), 30)
 
 
 def table_of(fields: list[Field], fetch: Callable[[int, Use], Cells], name: str = "") -> Table:
-    """A table whose columns can be fetched one by one."""
+    """Return a table whose columns are fetched one at a time."""
     return Table(fields, lambda wanted: [fetch(i, use) for i, use in wanted.items()], name=name)
 
 
 def gathered(rows: Iterable[Sequence[str]], positions: Iterable[int]) -> list[Text]:
-    """Some columns of a table that is stored row by row."""
+    """Return some columns of a table that is stored row by row."""
     columns: dict[int, list[str]] = {i: [] for i in positions}
     targets = [(i, column.append) for i, column in columns.items()]
     for row in rows:
@@ -156,7 +160,7 @@ def gathered(rows: Iterable[Sequence[str]], positions: Iterable[int]) -> list[Te
 
 
 def named_fields(names: Sequence[str], units: Sequence[str] = ()) -> list[Field]:
-    """Fields for a header row, in which names and units may be blank."""
+    """Return the fields for a header row, in which names and units may be blank."""
     padded = [*units, *[""] * len(names)]
     return [
         Field(" ".join(name.split()) or f"column {i + 1}", padded[i].strip())
@@ -170,7 +174,7 @@ def check_rows(count: int) -> None:
 
 
 def kind_of(dtype: np.dtype[Any], shape: Sequence[int] = ()) -> Kind:
-    """The kind of a column whose cells have this type and shape."""
+    """Return the kind of a column whose cells have this type and shape."""
     if np.prod([*shape, *dtype.shape]) != 1 or dtype.base.kind in "Vc":
         return "nested"
     if dtype.base.kind in "iuf":
@@ -194,15 +198,15 @@ def as_text(value: Any) -> str:
 
 
 def cells_of(array: Any) -> Cells:
-    """Bring a possibly masked array of any type, with one value a row, to numbers or text."""
-    if hasattr(array, "unmasked"):  # astropy's own kind of mask
+    """Convert an array with one value per row to numbers or text, keeping its mask."""
+    if hasattr(array, "unmasked"):  # astropy has its own class of masked arrays.
         array = np.ma.MaskedArray(np.asarray(array.unmasked), array.mask)
     data = np.asarray(np.ma.getdata(array)).reshape(-1)
     mask = np.ma.getmaskarray(array).reshape(-1)
     if data.dtype.kind in "iuf":
         return np.ma.MaskedArray(data.astype(data.dtype.newbyteorder("="), copy=False), mask)
     if data.dtype == object:
-        # An array of text would make every cell as long as the longest.
+        # A NumPy string array would make every cell as long as the longest.
         cells = Text.of(list(map(as_text, data)))
     else:
         distinct, codes = np.unique(data, return_inverse=True)

@@ -1,1 +1,1 @@
-"""From bytes to a table, one format a file."""
+"""This package turns the bytes of a file into tables, with one module for each format."""

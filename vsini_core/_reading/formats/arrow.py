@@ -1,4 +1,4 @@
-"""Parquet and Feather, read one column at a time by pyarrow."""
+"""This module reads Parquet and Feather with pyarrow, one column at a time."""
 
 import json
 from collections.abc import Callable
@@ -54,7 +54,7 @@ def arrow_table(schema: Any, column: Callable[[int], Any], form: str) -> Table:
 
 
 def _described(metadata: dict[str, str]) -> dict[str, Field]:
-    """The columns as astropy, the VOParquet convention or a frame's attrs describe them."""
+    """Return the fields that astropy, VOParquet or the attrs of a DataFrame describe."""
     if header := metadata.get("table_meta_yaml"):
         return described_fields(header.split("\n"), "Parquet")
     if votable := metadata.get("IVOA.VOTable-Parquet.content"):
@@ -87,7 +87,7 @@ def _cells(column: Any, use: Use) -> Cells:
     if types.is_dictionary(column.type) and "view" not in str(column.type):
         column = column.cast(column.type.value_type)
     if types.is_integer(column.type) or types.is_floating(column.type):
-        # Left as they are, nulls would turn integers into floats.
+        # Nulls are filled first, because pyarrow would otherwise turn integers into floats.
         filled = column.fill_null(0) if types.is_integer(column.type) else column
         return np.ma.MaskedArray(filled.to_numpy(), column.is_null().to_numpy())
     if not (types.is_string(column.type) or types.is_large_string(column.type)):

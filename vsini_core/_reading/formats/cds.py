@@ -1,4 +1,4 @@
-"""Fixed-width tables with a byte-by-byte description, in a CDS ReadMe or above the data."""
+"""This module reads fixed-width tables described in a CDS ReadMe or above the data."""
 
 import re
 from fnmatch import fnmatchcase
@@ -16,8 +16,8 @@ from .source import open_source, read_whole
 
 _HEADING = re.compile(r"^Byte-(?:by|per)-byte Description(?: of(?: files?)?)?:?(.*)", re.I | re.M)
 _RULE = re.compile(r"-{20,}\s*|={20,}\s*")
-# An explanation may open with a star for a note, a range, and then a question mark for blanks.
-# A mark of order, such as + or -=, may stand before or after that.
+# An explanation may start with an asterisk for a note, a range, and a question mark that allows
+# blanks. A mark of the sort order, such as + or -=, may stand before or after the question mark.
 _ORDER = r"(?:[-+]=?)?"
 _NULL = re.compile(
     rf"\*?\s*(?:[\[\]]\S*[\[\]])?\s*\*?{_ORDER}\s*\?(?:=(\S+?){_ORDER}(?!\S)|{_ORDER})\s*"
@@ -69,7 +69,7 @@ def _read_readme(path: Path) -> str:
 
 
 def _descriptions(text: str) -> list[tuple[list[str], str]]:
-    """The file names and the text of each byte-by-byte description."""
+    """Return the file names and the text of each byte-by-byte description."""
     parts = _HEADING.split(text)
     names = [listed.replace(",", " ").split() for listed in parts[1::2]]
     return list(zip(names, parts[2::2], strict=True))
@@ -102,7 +102,7 @@ def _table(description: str, lines: list[str]) -> Table:
             _check_bytes(rows, columns[i], columns)
         declared = _NULL.match(columns[i].description)
         null = declared[1] if declared else None
-        # astropy takes most nulls out of the description, but leaves their marks of order on.
+        # astropy removes most nulls from the description, but leaves the sort order on them.
         null = null or re.sub(rf"(?<=.){_ORDER}$", "", getattr(columns[i], "null", ""))
         return Text.of([row[columns[i].start : columns[i].end] for row in rows]).without(null)
 
@@ -110,7 +110,7 @@ def _table(description: str, lines: list[str]) -> Table:
 
 
 def _field(column: Any, description: str) -> Field:
-    """A column's explanation is followed by its notes, which is where flags are defined."""
+    """Return a column's field. Its description includes its notes, which often define flags."""
     opening = _NULL.match(column.description)
     explanation = [column.description[opening.end() if opening else 0 :]]
     for number, names, note in _NOTE.findall(description):
@@ -127,7 +127,7 @@ def _kind(column: Any) -> Kind:
 
 
 def _is_comment(line: str, columns: list[Any]) -> bool:
-    """A line that starts with # is a row if it has numbers just where they are described."""
+    """Return whether a line is a comment. A # line with numbers where they belong is a row."""
     if not line.startswith("#"):
         return False
     cells = [line[c.start : c.end].strip() for c in columns if _kind(c) == "number"]
@@ -142,7 +142,7 @@ def _check_bytes(rows: list[str], column: Any, columns: list[Any]) -> None:
         joint = re.compile(r"[-\d.][\d.]" if edge == column.start else r"[\d.]\d|\d\.")
         cut = [row for row in rows if edge and joint.match(row, edge - 1)]
         if any(other.start <= outside < other.end for other in columns):
-            # Columns may touch, but then their points are where the format puts them.
+            # Columns may touch, but then their decimal points must be where the format says.
             cells = (row[column.start : column.end] for row in cut)
             misplaced = sum(decimals != str(len(cell.partition(".")[2])) for cell in cells)
             cut = cut if column.raw_type[0] == "F" and 2 * misplaced > len(rows) else []

@@ -1,11 +1,11 @@
-"""From bytes to lines of text."""
+"""This module decodes the bytes of a file as text."""
 
 import codecs
 import re
 
 from ..notes import advised, refusal
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+# UTF-32 comes first, because its little-endian byte order mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,7 +36,7 @@ def decode(data: bytes, encoding: str | None, notes: list[str]) -> str:
         advice = "save it as CSV or FITS, or name its encoding with {option.encoding:=}"
         raise refusal("the file holds NUL bytes and is no known binary table", advice)
     if "\x1b" in text:
-        text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)  # colors left by a terminal
+        text = re.sub(r"\x1b\[[\d;]*[mK]", "", text)  # A terminal may have left color codes.
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
@@ -44,7 +44,7 @@ def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
-    # Without its mark, UTF-16 still shows as a zero in every other byte.
+    # UTF-16 without a byte order mark still has a zero in every second byte of ASCII text.
     start = data[:400]
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 10 * min(even, odd):

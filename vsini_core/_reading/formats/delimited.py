@@ -1,4 +1,4 @@
-"""CSV, TSV, VizieR exports and plain columns, read without astropy."""
+"""This module is the general reader of CSV, TSV, VizieR exports and plain columns."""
 
 import csv
 import re
@@ -62,7 +62,8 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
         width, short_rows = len(fields), 0
         for index, row in enumerate(split_lines(body, separator, quoted=quoted)):
             if len(row) != width:
-                # Spreadsheets add and drop empty cells at the end. Between spaces one is anywhere.
+                # Spreadsheets add and drop empty cells at the end of a row. If spaces separate the
+                # cells, the missing cell could be anywhere.
                 if separator == SPACES or "".join(row[width:]).strip():
                     raise _irregular_row(body[index], text, len(row), width, separator)
                 if len(row) < width:
@@ -109,7 +110,7 @@ def _check_points(fields: list[Field], wanted: Wanted, columns: list[Text]) -> N
 
 
 def _count_disabled_rows(lines: list[str]) -> int:
-    """Count comments that may be rows: a name such as #12 cannot be told from a comment."""
+    """Count the comments that may be rows, because a name such as #12 looks like a comment."""
     comments = filter(COMMENT.match, lines)
     return sum(bool(re.search(r"\d", x)) for x in comments if not _VIZIER_REMARK.match(x))
 
@@ -117,7 +118,7 @@ def _count_disabled_rows(lines: list[str]) -> int:
 def _settle_spaces(
     header: Header, body: list[str], notes: list[str]
 ) -> tuple[Header, list[slice] | None]:
-    """Where blanks or spaces inside cells defeat splitting at spaces, go by alignment."""
+    """Return the header, and the spans of aligned columns if splitting at spaces fails."""
     widths = set(map(len, split_lines(body, SPACES)))
     if widths == {len(header.names)}:
         return header, None
@@ -140,7 +141,7 @@ def _settle_spaces(
 
 
 def _has_row_labels(header: Header, rows: list[list[str]]) -> bool:
-    """Whether each row starts with a label that has no heading, as R and pandas write them."""
+    """Return whether each row starts with a label without a heading, as R and pandas write."""
     if {len(row) for row in rows} != {len(header.names) + 1} or not any(row[-1] for row in rows):
         return False
     labels, first, *rest = zip(*rows, strict=True)
@@ -151,7 +152,8 @@ def _has_row_labels(header: Header, rows: list[list[str]]) -> bool:
         return False
     if all(label in (str(row), str(row + 1)) for row, label in enumerate(labels)):
         return True
-    # So does a last column without a heading. Then the first holds values, or is headed as names.
+    # A last column without a heading also adds a cell. In that case the first column holds values,
+    # or has the heading of an identifier.
     is_named = identifier_rank(Field(header.names[0])) is not None and has_number(first)
     is_rising = all(map(str.isdecimal, labels)) and list(labels) == sorted(labels, key=int)
     return (
@@ -165,6 +167,7 @@ def _with_row_labels(header: Header, notes: list[str]) -> Header:
 
 
 def _irregular_row(line: str, text: str, found: int, width: int, separator: str) -> Exception:
+    """Return the error for a row with the wrong number of cells, with its line number."""
     offset = f"\n{text}\n".find(f"\n{line}\n")
     if offset < 0:  # A row that was joined or trimmed is found by its start.
         offset = f"\n{text}".find("\n" + line.partition('"')[0])

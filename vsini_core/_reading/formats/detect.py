@@ -1,4 +1,4 @@
-"""Telling the format of a file from its content."""
+"""This module detects the format of a file from its content."""
 
 import os
 import re
@@ -56,7 +56,7 @@ _JSON = re.compile(
     r'(\{\s*("[^\n]*"\s*:|\})|\[\s*(\{|\[\s*["\d-]|\]\s*$|(-?\d[\d.eE+-]*|null)\s*,))'
 )
 _LATEX = re.compile(r"^[^%#\n]*\\(begin\{(tabular|longtable|deluxetable)|startdata)", re.M)
-# Keywords and barred headings, then data without bars.
+# An IPAC table has keywords, then headings between bars, and then data without bars.
 _IPAC = re.compile(r"(\\.*\n|[ \t]*\n)*+(\|.*\|[ \t]*\n){1,4}+\s*+[^|\n]+(\n|$)")
 
 
@@ -67,7 +67,7 @@ def read_tables(
     readme: str | os.PathLike[str] | None,
     notes: list[str],
 ) -> list[Table]:
-    """Every table in an open file. Their columns can be loaded while it stays open."""
+    """Return every table in an open file. Their columns can be loaded while it stays open."""
     if read_binary := _binary_reader(file):
         if readme is not None or encoding is not None:
             notes.append("The file describes itself, so the ReadMe or encoding given was not used.")
@@ -85,7 +85,7 @@ def read_tables(
 
 
 def regular_table(file: IO[bytes], path: str) -> Table:
-    """The table in a file that opens as regular delimited text; otherwise raise `Irregular`."""
+    """Return the table of a file that starts as regular delimited text, or raise `Irregular`."""
     if _binary_reader(file):
         raise Irregular
     head = read_head(file)
@@ -105,7 +105,7 @@ def _binary_reader(file: IO[bytes]) -> Callable[[IO[bytes]], list[Table]] | None
 
 
 def _text_reader(text: str) -> Callable[[str], list[Table]] | None:
-    """The reader of a text format that marks itself."""
+    """Return the reader for a text format that has a signature, or None for other text."""
     opening = text[:100_000].lstrip()
     if opening.startswith("<"):
         if _VOTABLE.search(opening):

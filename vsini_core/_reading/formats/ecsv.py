@@ -1,6 +1,7 @@
-"""ECSV, and the YAML header and the masks that astropy also saves in other formats.
+"""This module reads ECSV, and the YAML header and masks that astropy also saves elsewhere.
 
-astropy's own reader converts every column, so a flaw or a long cell in any of them stops it.
+astropy's own reader is not used. It converts every column, so a flaw or a long cell in an unused
+column would stop it.
 """
 
 import csv
@@ -58,7 +59,7 @@ def with_mask_columns(table: Table) -> Table:
 
 
 def described_fields(lines: list[str], form: str) -> dict[str, Field]:
-    """The columns of a YAML header, by name."""
+    """Return the fields of a YAML header, by name."""
     header = _parse(lines, form)
     with parsing(form):
         return {field.name: field for field in map(_field, header["datatype"])}

@@ -1,7 +1,7 @@
-"""FITS tables: astropy reads the layout, and the wanted columns are gathered block by block.
+"""This module reads FITS tables. astropy parses the header, and the rows are read in blocks.
 
-``hdu.data`` is avoided because it maps every column into memory, refuses repeated column names
-and reads the blank integers of an ASCII table as zeros.
+``hdu.data`` is avoided because it maps every column into memory, refuses repeated column names and
+reads the blank integers of an ASCII table as zeros.
 """
 
 import io
@@ -27,7 +27,7 @@ _REAL = re.compile(r"([-+]?[\d.]+)(?:(?:[ED]|(?=[-+]))([-+]?\d{1,3}))?", re.I)
 
 @dataclass(frozen=True)
 class _Storage:
-    """Where a column lies in a row, and how its bytes turn into values."""
+    """This class says where a column lies in a row, and how its bytes are converted to values."""
 
     offset: int
     dtype: np.dtype[Any]
@@ -49,7 +49,7 @@ def read_fits(file: IO[bytes]) -> list[Table]:
 
 
 class _ReadOnly(io.RawIOBase):
-    """A view of a file that astropy can close without closing the file."""
+    """This view of a file lets astropy close the view while the file stays open."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -163,7 +163,7 @@ def _cells(array: NDArray[Any], storage: _Storage, name: str) -> Cells:
 
 
 def _with_point(label: str, decimals: int) -> str:
-    """A number without a point has one before its last digits (FITS 4.0, section 7.2.5)."""
+    """Apply the implied decimal point of a number that has none (FITS 4.0, section 7.2.5)."""
     match = _REAL.fullmatch(label)
     if not match:
         return label
@@ -174,7 +174,11 @@ def _with_point(label: str, decimals: int) -> str:
 
 
 def _nulls(stored: NDArray[Any], storage: _Storage) -> NDArray[np.bool_]:
-    """The standard's null is a stored value. For unsigned integers astropy writes the true one."""
+    """Mark the null cells of an integer column.
+
+    In the FITS standard, TNULL is a stored value. For unsigned integers, astropy writes the value
+    after the offset TZERO instead.
+    """
     nulls = stored == storage.null
     unsigned = storage.scale == 1 and storage.zero == 2 ** (8 * stored.itemsize - 1)
     return stored == storage.null - int(storage.zero) if unsigned and not nulls.any() else nulls

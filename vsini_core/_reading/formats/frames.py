@@ -1,4 +1,4 @@
-"""Tables in memory: astropy's, pandas' and pyarrow's."""
+"""This module reads the in-memory tables of astropy, pandas and pyarrow."""
 
 from typing import Any
 
@@ -27,7 +27,7 @@ def read_frame(frame: Any) -> Table:
 
 def _astropy_field(column: Any) -> Field:
     info = column.info
-    if not isinstance(column, np.ndarray):  # Times, coordinates and the like.
+    if not isinstance(column, np.ndarray):  # Times and coordinates are not arrays.
         return Field(info.name, kind="nested")
     kind = kind_of(column.dtype, column.shape[1:]) or kind_of_objects(np.asarray(column))
     ucd = (info.meta or {}).get("ucd")

@@ -1,4 +1,4 @@
-"""From the cells in blocks of bytes to columns."""
+"""This module collects the cells that the fast reader finds in each block into columns."""
 
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -13,17 +13,17 @@ from ..text.cells import names_nothing
 from ..text.identifiers import REFERENCE_SAMPLE, holds_references
 from ..text.markup import plain
 
-# Before a block, so that the words that end at any cell lie inside it.
+# This margin precedes each block, so that the kernel can read the 8 bytes that end at any cell.
 MARGIN = b"0" * 8
 _PLUS, _ZERO, _NINE = b"+09"
 
 
 class Irregular(Exception):
-    """The text needs the careful reader."""
+    """The text is not regular, so the general reader must read it."""
 
 
 class Spans(NamedTuple):
-    """The cells of one column in a block."""
+    """This tuple holds the byte offsets of one column's cells in a block."""
 
     block: bytes
     starts: NDArray[np.intc]
@@ -34,9 +34,10 @@ class Spans(NamedTuple):
         return [self.block[start:end] for start, end in spans]
 
     def distinct_texts(self, rows: NDArray[np.intp]) -> tuple[list[bytes], NDArray[np.intp]]:
-        """Each text once, in the order of its first cell, and the position of each row's own.
+        """Return the distinct texts in order of appearance, and the index of each row's text.
 
-        Texts are told apart by 62-bit hashes. A full block confuses two with a chance under 1e-8.
+        Texts are compared by 62-bit hashes. The probability of a collision in a full block is below
+        1e-8.
         """
         keys = np.empty(len(rows))
         delimited.hashes(self.block, self.starts[rows], self.ends[rows], keys)
@@ -46,11 +47,11 @@ class Spans(NamedTuple):
 
 
 class Gatherer:
-    """One column: numbers for the cells that its use lets become such, and labels for the rest."""
+    """A gatherer collects one column: as numbers where its use allows, and otherwise as text."""
 
     def __init__(self, use: Use, room: int) -> None:
         self._use, self._count, self._code_of = use, 0, {b"": 0}
-        # Room that stays untouched costs no memory.
+        # The system allocates no memory for capacity that is never written.
         self._numbers, self._codes = np.empty(room), np.zeros(room, np.intp)
 
     def add(self, spans: Spans) -> None:
@@ -94,11 +95,11 @@ def _fill_with_hashes(keys: Floats, spans: Spans) -> None:
 
 
 def _fill_with_numbers(values: Floats, spans: Spans) -> NDArray[np.intp]:
-    """The value of each plain number or else NaN. Returns the rows that hold something else."""
+    """Fill `values` with the plain numbers, or NaN. Return the rows that hold other text."""
     others = delimited.decimals(*spans, values)
     if not len(others):
         return others
-    # Exponents and longer decimals are left to float(), unless a cell like them is no number.
+    # float() converts exponents and long decimals. If one such cell fails, all stay text.
     text = np.frombuffer(spans.block, np.uint8)
     first, last = text[spans.starts[others]], text[spans.ends[others] - 1]
     rows = others[(first >= _PLUS) & (first <= _NINE) & (last >= _ZERO) & (last <= _NINE)]

@@ -1,4 +1,4 @@
-"""Calling other libraries' parsers without their warnings or their many kinds of error."""
+"""This module hides the warnings of other libraries' parsers, and converts their errors."""
 
 import os
 import threading
@@ -16,7 +16,7 @@ _lock = threading.RLock()
 
 
 def _renew_lock() -> None:
-    """A forked child lacks the thread that may have held the lock."""
+    """Give a forked child a new lock, because the thread that held the old one is gone."""
     global _lock
     _lock = threading.RLock()
 
@@ -44,7 +44,7 @@ def parsing(form: str) -> Iterator[None]:
 
 @contextmanager
 def silenced(category: type[Warning], module: str = "") -> Iterator[None]:
-    """Ignore one library's warnings, and no others: the filter applies to other threads as well."""
+    """Ignore only one library's warnings, because the filter also applies to other threads."""
     with _lock, warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=category, module=module)
         yield
@@ -52,7 +52,7 @@ def silenced(category: type[Warning], module: str = "") -> Iterator[None]:
 
 @contextmanager
 def astropy_parsing(form: str) -> Iterator[None]:
-    """Like `parsing`, and silence astropy, which has no switch for most of its warnings."""
+    """Act as `parsing` does, and silence astropy, which has no switch for most of its warnings."""
     noise = require("astropy.utils.exceptions", f"Reading {form}").AstropyWarning
     with silenced(noise), np.errstate(all="ignore"), parsing(form):
         yield

@@ -1,4 +1,4 @@
-"""HDF5: a dataset of records, a group with a dataset for each column, or a frame from pandas."""
+"""This module reads HDF5: datasets of records, groups of columns, and frames from pandas."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -29,7 +29,7 @@ def read_hdf5(file: IO[bytes]) -> list[Table]:
 
 
 def _walk(group: Any, seen: set[Any]) -> dict[str, _Columns]:
-    """The tables in a group and below it, by their paths. Links are not followed."""
+    """Return the tables in a group and below it, by their paths. Links are not followed."""
     h5py = require("h5py", "Reading HDF5")
     seen.add(group)
     nodes = {x: group[x] for x in group if isinstance(group.get(x, getlink=True), h5py.HardLink)}
@@ -40,7 +40,7 @@ def _walk(group: Any, seen: set[Any]) -> dict[str, _Columns]:
             found[dataset.name] = _records(dataset, datasets.get(name + _ASTROPY_HEADER))
         elif not name.endswith(_ASTROPY_HEADER) and _BARE_DIMENSION not in _said(dataset, "name"):
             loose.append((_field(name, dataset), partial(_read, dataset, ())))
-    if "pandas_type" in group.attrs:  # The groups below hold its indexes and categories.
+    if "pandas_type" in group.attrs:  # The subgroups hold only indexes and categories.
         return found | {group.name: _blocks(datasets)}
     link = "is a link, which is not followed: name its target, or copy that here"
     found[group.name] = loose + [(Field(x, obstacle=link), list) for x in group if x not in nodes]
@@ -56,7 +56,7 @@ def _table(columns: _Columns, name: str) -> Table:
 
 
 def _read(dataset: Any, key: Any) -> Any:
-    """Values as xarray decodes them, by the CF conventions of netCDF."""
+    """Return the values as xarray decodes them, by the CF conventions of netCDF."""
     check_rows(len(dataset))
     values, said = dataset[key], dataset.attrs
     blank = np.zeros(values.shape, bool)
@@ -94,12 +94,13 @@ def _field(name: str, dataset: Any) -> Field:
 
 
 def _said(dataset: Any, *keys: str) -> str:
+    """Return the first attribute with one of these names as text, ignoring letter case."""
     texts = (dataset.attrs[key] for key in dataset.attrs if key.lower() in keys)
     return next((as_text(x) for text in texts for x in np.ravel(text)), "")
 
 
 def _codes(dtype: Any, dataset: Any = None) -> str:
-    """What the integers of an enumeration or of CF's flags mean, as a description would say it."""
+    """Describe the codes of an enumeration or of CF flags, in the form "; 1 = upper limit"."""
     code_of = require("h5py", "Reading HDF5").check_enum_dtype(dtype) or {}
     if dataset is not None and "flag_values" in dataset.attrs:
         meanings = _said(dataset, "flag_meanings").split()
@@ -118,7 +119,10 @@ def _obstacle(dataset: Any) -> str:
 
 
 def _blocks(datasets: dict[str, Any]) -> _Columns:
-    """pandas keeps the columns of one type in a matrix, but pickles text and codes times."""
+    """Return the columns of a pandas frame, which stores those of one type in a matrix.
+
+    pandas pickles text and encodes times, so those columns are marked as unreadable.
+    """
     columns: _Columns = []
     for key, items in datasets.items():
         values = datasets.get(key.replace("_items", "_values"))

@@ -1,4 +1,4 @@
-"""Finding the headings, the units and the first row of data in a text table."""
+"""This module finds the headings, the units and the first row of data in a text table."""
 
 import re
 from collections.abc import Sequence
@@ -14,9 +14,9 @@ _LEGEND_ENTRY = re.compile(r"(?:col(?:umn|\.)? ?)?\(?(\d{1,4})(?:[:.)]+| -)? +(\
 
 @dataclass
 class Header:
-    names: list[str]  # blank where the table has no headings
+    names: list[str]  # The names are blank if the table has no headings.
     first_row: int
-    line: str = ""  # the headings as written, for columns told apart by alignment
+    line: str = ""  # The header line as written is needed to find aligned columns.
     units: list[str] = field(default_factory=list)
     titles: int = 0
     commented: bool = False
@@ -37,7 +37,7 @@ def find_header(sample: Sequence[str], comments: Sequence[str], separator: str) 
     ]
     above = [i for i in range(first_data) if not (_is_rule(rows[i]) or _is_units(rows[i]))]
     if len(above) > 1 and _is_rule(rows[first_data - 1]):
-        # At VizieR the line over the dashes holds units, as many as the headings before it.
+        # In a VizieR export, the line above the dashes holds one unit for each heading.
         *_, headings_at, units_at = above
         if units_at == first_data - 2 and len(rows[headings_at]) == len(rows[units_at]) > 1:
             above.pop()
@@ -83,7 +83,7 @@ def _is_units(row: Sequence[str]) -> bool:
 
 
 def _take_units(header: Header, rows: Sequence[list[str]]) -> None:
-    """Step over the rows of units and dashes between the headings and the data."""
+    """Store the row of units in the header, and move its first row past units and dashes."""
     start = header.first_row
     for i in range(start, min(start + 3, len(rows))):
         row = rows[i]
@@ -102,7 +102,7 @@ def _take_units(header: Header, rows: Sequence[list[str]]) -> None:
 
 
 def _from_comments(comments: Sequence[str], separator: str, width: int) -> Header | None:
-    """Headings in a comment line, or in a numbered list of the columns."""
+    """Return the header from a comment line or a numbered list of columns, if there is one."""
     pieces = [piece.strip() for line in comments for piece in line.split("\t")]
     legend = {int(m[1]): m[2] for m in map(_LEGEND_ENTRY.fullmatch, pieces) if m}
     if width > 1 and sorted(legend) == list(range(1, width + 1)):

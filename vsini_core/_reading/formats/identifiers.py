@@ -1,4 +1,4 @@
-"""Columns of names that are only looked at for repeats, without a string for every row."""
+"""This module encodes names as integers, to find repeats without a string for every row."""
 
 from collections.abc import Callable, Iterable
 from itertools import chain
@@ -15,7 +15,7 @@ _NAMES_AT_ONCE = 1 << 16
 
 
 def cells_for(array: Any, use: Use) -> Cells:
-    """As much of a possibly masked array as its use needs."""
+    """Convert a possibly masked array to cells, keeping only what its use needs."""
     if use is not Use.REPEATS or array.dtype.kind not in "SUO":
         return cells_of(array)
     names = np.asarray(np.ma.getdata(array)).reshape(-1)

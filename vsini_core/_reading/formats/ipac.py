@@ -1,4 +1,4 @@
-"""IPAC tables. astropy reads the header, and only the wanted columns are cut from the rows."""
+"""This module reads IPAC tables. astropy parses the header, and the rows are cut here."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""JSON: records, one record a line, columns, or the rows and metadata that TAP services return."""
+"""This module reads JSON: records, one record per line, columns, or a TAP query result."""
 
 import json
 from dataclasses import replace
@@ -99,7 +99,7 @@ def _from_records(records: Any, headings: list[Field], name: str) -> Table:
 
 
 def _from_mappings(mappings: dict[str, dict[str, Any]], name: str) -> Table:
-    """Each star's record under its name, or as pandas writes it each column by its rows' labels."""
+    """Read nested objects as {star: {column: value}} or, as in pandas, {column: {row: value}}."""
     inner = list(dict.fromkeys(key for mapping in mappings.values() for key in mapping))
     if not names_vsini(list(mappings)) and names_vsini(inner):
         return _from_records([{"name": key, **x} for key, x in mappings.items()], [], name)

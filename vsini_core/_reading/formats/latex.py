@@ -1,4 +1,4 @@
-"""LaTeX tables. astropy's readers stop at stacked or spanning headings."""
+"""This module reads LaTeX tables. astropy's readers fail on stacked or spanning headings."""
 
 import re
 
@@ -36,7 +36,7 @@ def read_latex(text: str) -> list[Table]:
 
 
 def _as_one_page(body: str) -> str:
-    """A longtable without its footers, or the headings that it repeats on later pages."""
+    """Return a longtable without its footers and the headings that it repeats on later pages."""
     *parts, rows = re.split(r"\\end(firsthead|head|foot|lastfoot)\b", body)
     closed_by = dict(zip(parts[1::2], parts[::2], strict=True))
     return closed_by.get("firsthead", closed_by.get("head", "")) + r" \\ " + rows

@@ -1,4 +1,4 @@
-"""Which lines of delimited text are rows, and what the lines above them say."""
+"""This module decides which lines of delimited text are rows, and reads the lines above them."""
 
 import re
 from dataclasses import dataclass, replace
@@ -11,6 +11,7 @@ from ..text.units import without_brackets
 from .header import Header, find_header
 from .splitting import SPACES, find_separator, names_vsini, split_line
 
+# The layout is inferred from this many rows, which may follow at most MOST_TITLES lines of titles.
 SAMPLE_LINES = 100
 MOST_TITLES = 20
 HEAD_ROWS = MOST_TITLES + SAMPLE_LINES
@@ -19,7 +20,8 @@ COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//)")
 NOT_A_ROW = re.compile(rf"{COMMENT.pattern}|[\s,;|]*$|(?:\"\"[,;\t]?)+$")
 
 _MOST_LINES_IN_A_CELL = 100
-# A block of statistics has one of these. The others could as well be names, so they need it.
+# A block of summary rows must contain one of these words. The words in _STATISTIC are not enough,
+# because they could be names of stars.
 TOTALS = "total|subtotal|grand|sum|mean|average|avg|median|weighted|std"
 _TOTAL = rf"(?:{TOTALS})(?:s|\.? ?dev|\.)?"
 _STATISTIC = (
@@ -43,13 +45,13 @@ class Layout:
     separator: str
     header: Header
     comments: list[str]
-    first_line: int  # of the rows under the header
+    first_line: int  # This is the index of the first line under the header.
     notes: list[str]
 
     def fields(self) -> list[Field]:
         columns = (_VIZIER_COLUMN.fullmatch(line.lstrip()) for line in self.comments)
         described = {match[1]: match for match in columns if match}
-        # At VizieR [km/s] is a logarithm. Elsewhere the brackets only mark a unit.
+        # At VizieR, [km/s] means a logarithm. Elsewhere the brackets only mark a unit.
         units = self.header.units if described else list(map(without_brackets, self.header.units))
         return [
             replace(f, description=m[2], ucd=m[3] or "") if (m := described.get(f.name)) else f
@@ -57,16 +59,16 @@ class Layout:
         ]
 
     def without_summaries(self, rows: list[str]) -> tuple[list[str], int]:
-        """The rows of stars, and the number of totals, means and the like among or below them."""
+        """Return the rows of stars, and the number of summary rows such as totals and means."""
         rows = [row for row in rows if not RULE.fullmatch(row)]
         blocks = [(found, list(block)) for found, block in groupby(rows, self.is_summary)]
-        # Under another heading, such as "method", a row amid the table may well say "mean".
+        # If the first column is not a name (say "method"), a star's row may start with "mean".
         has_names = identifier_rank(Field(self.header.names[0])) is not None
         stars: list[str] = []
         for place, (is_summary, block) in enumerate(blocks):
             is_closing = 0 < place == len(blocks) - 1
             if is_summary and (has_names or is_closing) and any(map(_TOTAL_START.match, block)):
-                # Stars may be called by letters, up to an N just above the block.
+                # Stars may be named by letters. An N that follows an M is then a star, not a count.
                 if stars and re.match(r'"?M\W.*\n"?N\W', f"{stars[-1]}\n{block[0]}"):
                     stars.append(block[0])
             else:
@@ -74,7 +76,7 @@ class Layout:
         return stars, len(rows) - len(stars)
 
     def is_summary(self, line: str) -> bool:
-        """Whether a row is labelled as a statistic. A star may be called STD 5."""
+        """Return whether a row is labeled as a statistic. A name such as STD 5 is not one."""
         if not _SUMMARY_START.match(line):
             return False
         row, width = split_line(line, self.separator), len(self.header.names)
@@ -87,7 +89,7 @@ class Layout:
 
 
 def split_tables(text: str) -> list[list[str]]:
-    """The lines of each table. A row of several lines takes the place of its first."""
+    """Return the lines of each table. A row that spans lines is joined into its first line."""
     if " # " in text:
         text = _END_COMMENT.sub(r"\1", text)
     # A VizieR export starts each of its tables with a #Table line.
@@ -96,7 +98,7 @@ def split_tables(text: str) -> list[list[str]]:
 
 
 def find_layout(lines: list[str]) -> Layout | None:
-    """Read the top of a table; None if it has no rows."""
+    """Infer the layout from the top of a table. Return None if the table has no rows."""
     declared = re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.I)
     every_row = (
         i for i in range(1 if declared else 0, len(lines)) if not NOT_A_ROW.match(lines[i])
@@ -136,7 +138,7 @@ def _layout(lines: list[str], rows: list[int], titles: int, separator: str | Non
 
 
 def _is_headed_by_comment(layout: Layout, lines: list[str]) -> bool:
-    """Whether a comment names the columns of the last line, and no other is a header or a star."""
+    """Return whether a comment is the header, the last line is a row, and the rest are titles."""
     names = layout.header.names
     if not layout.header.commented or not names_vsini(names):
         return False
@@ -151,11 +153,12 @@ def _is_headed_by_comment(layout: Layout, lines: list[str]) -> bool:
 
 
 def _outline(row: list[str]) -> list[bool]:
+    """Return which cells of a row are numbers."""
     return [parse_cell(cell) is not None for cell in row]
 
 
 def _comments(lines: list[str]) -> list[str]:
-    """Comment lines with spaces for their marks, so that headings stay above their columns."""
+    """Return the comments with spaces in place of their marks, which keeps headings aligned."""
     return [
         re.sub(r"^\s*[#%/]+", lambda mark: " " * len(mark[0]), line)
         for line in lines
@@ -164,7 +167,7 @@ def _comments(lines: list[str]) -> list[str]:
 
 
 def _join_cells(lines: list[str]) -> list[str]:
-    """Join the lines of a quoted cell, which could otherwise pass for comments or empty rows."""
+    """Join the lines of a quoted cell, which could otherwise look like comments or empty rows."""
     for first, line in enumerate(lines):
         if line.count('"') % 2 == 0 or COMMENT.match(line) or not _OPENS_CELL.search(line):
             continue

@@ -1,9 +1,9 @@
-"""The fast path for delimited text: blocks of bytes are split and converted as a whole.
+"""This module is the fast reader of delimited text. It converts whole blocks of bytes at once.
 
-The header is found by the careful reader's own code. Below it, every line must be a row of the
-header's width that the careful reader would split at the same places. The first that is not raises
-`Irregular`, and the careful reader starts over. Cells other than plain decimals are handed on as
-text, so the same code gives them their meaning.
+The header is found by the code of the general reader, `delimited.py`. Below it, every line must be
+a row with the header's width, which the general reader would split at the same places. The first
+line that is not raises `Irregular`, and the general reader starts again. Cells other than plain
+decimals are passed on as text, so both readers interpret them with the same code.
 """
 
 import io
@@ -26,18 +26,19 @@ from .status import server_cautions
 BLOCK_BYTES = 1 << 20
 SMALLEST_FILE = 1 << 16
 
-_HEAD_BYTES = 400_000  # All that the detection of formats looks at.
+_HEAD_BYTES = 400_000  # This covers all the text that the detection of formats reads.
 _HEAD_LINES = 2000
 _LONGEST_LINE = 100_000  # The csv module refuses much longer cells.
-_SMALL = 0x202020  # The bits that make three capital letters small.
+_SMALL = 0x202020  # Setting these bits turns three ASCII letters into lowercase.
 _NEWLINE, _TAB, _SPACE, _QUOTE = b'\n\t "'
-# The first bytes of comments and empty rows; and the first three of rules and totals.
+# Comments and empty rows start with one of these bytes.
 _MAY_START_NO_ROW = np.array([chr(c) in ' \t\n,;|"#%/=+' or c > 127 for c in range(256)])
+# Totals and horizontal rules start with one of these groups of three bytes.
 _TOTAL_OPENINGS = [int.from_bytes(word[:3].encode()) for word in (*TOTALS.split("|"), "---")]
 
 
 def read_head(file: IO[bytes]) -> str:
-    """The first lines of a file in UTF-8."""
+    """Return the first lines of a UTF-8 file, or raise `Irregular` if it does not qualify."""
     if not SMALLEST_FILE <= file.seek(0, io.SEEK_END) <= source.MAX_TEXT_BYTES:
         raise Irregular
     file.seek(0)
@@ -64,7 +65,7 @@ def read_regular(file: IO[bytes], head: str) -> Table:
     comments = [line for line in above if line.startswith("#")]
 
     def load(wanted: Wanted) -> list[Cells]:
-        # A quarter more rows than the head suggests, so that columns seldom have to grow.
+        # Reserve 25% more rows than the head suggests, so that the columns seldom have to grow.
         size = file.seek(0, io.SEEK_END)
         room = int(1.25 * size * head.count("\n") / len(head))
         file.seek(0)
@@ -81,7 +82,7 @@ def read_regular(file: IO[bytes], head: str) -> Table:
 
 
 def _blocks(file: IO[bytes], size: int) -> Iterator[bytes]:
-    """Whole lines that end in a newline, after a margin."""
+    """Yield blocks of whole lines. Each starts with the margin and ends with a newline."""
     while lines := file.read(BLOCK_BYTES):
         block = b"".join([MARGIN, lines, file.readline(_LONGEST_LINE)])
         if b"\r" in block:
@@ -94,7 +95,7 @@ def _blocks(file: IO[bytes], size: int) -> Iterator[bytes]:
 
 
 class _Block:
-    """Where the cells of a block lie."""
+    """This class finds the cells of a block, and raises `Irregular` if a line is not a row."""
 
     def __init__(self, block: bytes, layout: Layout) -> None:
         self.block, self.bytes = block, np.frombuffer(block, np.uint8)
@@ -112,7 +113,7 @@ class _Block:
         self._check_lines(layout)
 
     def column(self, i: int) -> Spans:
-        """The cells of a column, without their quotation marks and the spaces around them."""
+        """Return the cells of a column, without their quotation marks and surrounding spaces."""
         return self._find_column(i) if i else self._first
 
     def _find_column(self, i: int) -> Spans:
@@ -131,7 +132,7 @@ class _Block:
         return Spans(self.block, starts, ends)
 
     def _check_characters(self) -> None:
-        """Rule out all that decoding would change, and the marks of comments and of LaTeX."""
+        """Raise `Irregular` for comments, LaTeX, and characters that decoding would change."""
         block = self.block
         if b"#" in block and b" # " in block:
             raise Irregular
@@ -170,11 +171,11 @@ class _Block:
             raise Irregular
 
     def _check_lines(self, layout: Layout) -> None:
-        """Rule out comments, empty rows, rules and totals."""
+        """Raise `Irregular` for comments, empty rows, horizontal rules and totals."""
         if (self.line_ends - self.line_starts).max() > _LONGEST_LINE:
             raise Irregular
         first = self._first
-        # Most tables open each row with a digit, which needs no closer look.
+        # A line that starts with a digit is a row, so only the other lines are examined.
         rows = np.flatnonzero(self.bytes.take(first.starts) - np.uint8(ord("0")) > 9)
         if not len(rows):
             return

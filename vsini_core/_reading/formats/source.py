@@ -1,4 +1,4 @@
-"""Opening a local file or standard input, compressed or not, within size limits."""
+"""This module opens a local file or standard input, and decompresses it within size limits."""
 
 import bz2
 import gzip
@@ -60,7 +60,7 @@ def read_whole(file: IO[bytes]) -> bytes:
 def _standard_input() -> IO[bytes]:
     if sys.stdin is None:
         raise OSError("standard input is closed: give a file")
-    # Notebooks and test runners put text-only streams in its place.
+    # Notebooks and test runners replace standard input with a stream that has only text.
     return getattr(sys.stdin, "buffer", None) or io.BytesIO(sys.stdin.read().encode())
 
 

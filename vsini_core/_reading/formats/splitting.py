@@ -1,4 +1,4 @@
-"""Splitting lines of text into cells, and telling which separator does it."""
+"""This module detects the separator of a text table, and splits lines into cells."""
 
 import csv
 import re
@@ -19,7 +19,7 @@ _MARKS_THAT_JOIN = ('"', "< ", "> ", "= ", "≤ ", "≥ ", " ±", " +/-")
 def split_lines(
     lines: Sequence[str], separator: str, *, quoted: bool = True
 ) -> Iterator[list[str]]:
-    """Rows of cells. Unless `quoted`, every separator splits; else `csv.Error` may be raised."""
+    """Split lines into cells. If `quoted`, quotes protect separators and `csv.Error` may occur."""
     if separator == WHOLE_LINE:
         return ([line.strip().strip('"')] for line in lines)
     if separator == SPACES:
@@ -44,12 +44,12 @@ def names_vsini(row: Sequence[str]) -> bool:
 
 
 def usual_width(rows: Sequence[Sequence[str]]) -> int:
-    """The commonest number of cells. In a tie the later rows win: titles come first."""
+    """Return the most common number of cells. Later rows win a tie, because titles come first."""
     return Counter(map(len, reversed(rows))).most_common(1)[0][0]
 
 
 def find_separator(sample: Sequence[str], comments: Sequence[str]) -> str:
-    """The separator that sets a v sin i heading apart and gives the most regular rows."""
+    """Return the separator that isolates a v sin i heading and gives the most regular rows."""
     scores, text = {}, "".join(sample)
     present = [mark for mark in "\t|;," if mark in text]
     for separator in (*present, SPACES):
@@ -59,7 +59,7 @@ def find_separator(sample: Sequence[str], comments: Sequence[str]) -> str:
             continue
         width = usual_width(divided)
         headings = [*divided, *(split_line(line, separator) for line in comments[-3:])]
-        # In "a, vsini, b" the spaces also set the name apart, but leave a comma on it.
+        # In "a, vsini, b" the spaces also isolate the name, but they leave a comma on it.
         named = any(
             len(row) > 1 and names_vsini([x for x in row if not x.endswith((",", ";"))])
             for row in headings
@@ -75,11 +75,11 @@ def find_separator(sample: Sequence[str], comments: Sequence[str]) -> str:
 
 
 def cut_at_gutters(header: str, lines: Sequence[str]) -> list[slice] | None:
-    """Spans of columns that are lined up under their headings; None if they are not."""
+    """Return the spans of columns aligned under their headings, or None if they are not aligned."""
     everything = [header, *lines]
     if any("\t" in line for line in everything):
         return None
-    # Lines that differ only in their characters have the same outline, so few remain.
+    # Most lines have their spaces in the same places, so few distinct patterns remain.
     used: set[int] = set()
     for outline in {re.sub(r"\S", "x", line) for line in everything}:
         used.update(i for i, mark in enumerate(outline) if mark == "x")
@@ -109,7 +109,7 @@ def _words(line: str) -> list[str]:
 
 
 def _commas_are_decimal(sample: Sequence[str], comments: Sequence[str]) -> bool:
-    """Whether 12,5 is one number: no comma is anything else, and a heading has none."""
+    """Return whether 12,5 is one number: every comma fits that, and the header has no comma."""
     if any(re.search(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,", line) for line in sample[1:]):
         return False
     return any("," not in line for line in sample) or names_vsini(comments[-1:])

@@ -1,11 +1,11 @@
-"""What a server says, in the file, of the query that made it."""
+"""This module reads the status of a query, which a server may write into its result."""
 
 import re
 from collections.abc import Iterable
 
 from ..notes import Caution
 
-# TAP's status, and the words of VizieR and its like.
+# These patterns match the status of a TAP service, and the warnings of VizieR and similar servers.
 _CUT_SHORT = re.compile(r"QUERY_STATUS\W+OVERFLOW|^\W*(?:INFO\W+)?warning\b.*\btruncat", re.I)
 _FAILED = re.compile(r"QUERY_STATUS\W+ERROR\b(.*)", re.I | re.S)
 

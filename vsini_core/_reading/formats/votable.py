@@ -1,6 +1,7 @@
-"""VOTables. Rows in XML are read here, and astropy decodes binary ones.
+"""This module reads VOTables. It parses XML rows itself, and astropy decodes binary rows.
 
-astropy converts every column of XML rows, so an odd type or a long cell in any of them stops it.
+astropy converts every column of XML rows, so an unusual type or a long cell in an unused column
+would stop it.
 """
 
 import io
@@ -19,7 +20,7 @@ from .status import server_cautions
 # astropy would open the address of a remote stream, and an entity could hide one.
 _REFERENCE = re.compile(r"""<!ENTITY|<(?:[^\s<>:]+:)?STREAM\b(?:[^<>"']|"[^"]*"|'[^']*')*?href""")
 _NUMBERS = ("unsignedbyte", "short", "int", "long", "float", "double")
-_BETWEEN_CELLS = "\0"  # No XML text can hold it.
+_BETWEEN_CELLS = "\0"  # XML text cannot contain this character.
 
 
 def read_votable(text: str) -> list[Table]:
@@ -45,7 +46,7 @@ def read_votable(text: str) -> list[Table]:
 
 
 def _parse(data: bytes, statuses: list[str]) -> Iterator[tuple[Element, list[str]]]:
-    """Each TABLE with its rows, each joined into one string to save memory."""
+    """Yield each TABLE element with its rows. A row is joined into one string to save memory."""
     rows: list[str] = []
     for _, element in ElementTree.iterparse(io.BytesIO(data)):
         tag = element.tag.rpartition("}")[2]

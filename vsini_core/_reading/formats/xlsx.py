@@ -1,4 +1,4 @@
-"""Excel workbooks. Each sheet is read as it is shown, and then as delimited text is."""
+"""This module reads Excel workbooks. Each sheet is converted to delimited text as it is shown."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from ..table import Table, as_text
 from .delimited import delimited_tables
 from .guard import parsing, silenced
 
-# Unpacked: about a million rows of a dozen cells, which are all held in memory.
+# This unpacked size is about a million rows of a dozen cells, which are all held in memory.
 MAX_WORKBOOK_BYTES = 1 << 29
 
 _OTHER_ARCHIVES = {
@@ -23,7 +23,8 @@ _OTHER_ARCHIVES = {
     "word/document.xml": "a Word document: save the table as CSV",
     ".npy": "a NumPy archive (npz): load it, and give its arrays to deconvolve",
 }
-# Columns A to Z keep their numbers though empty. Beyond, a stray cell would widen every row.
+# Empty columns from A to Z keep their numbers. Later empty columns are dropped, because one stray
+# cell would otherwise widen every row.
 _NUMBERED_COLUMNS = 26
 
 
@@ -62,7 +63,7 @@ def _table(sheet: Any, book: Any) -> Table:
 
 
 class _FilledCells:
-    """The text of a sheet's filled cells, by row and column."""
+    """This class holds the text of a sheet's filled cells, by row and column."""
 
     def __init__(self) -> None:
         self._rows: dict[int, dict[int, str]] = {}
@@ -71,7 +72,7 @@ class _FilledCells:
         self._repeated = 0
 
     def add(self, cell: Any) -> None:
-        """A number is kept in full, with the sign of a limit or percentage that is shown."""
+        """Store a cell. A number keeps all its digits, and any <, > or % that its format shows."""
         text = " ".join(as_text(cell.value).split())
         if type(cell.value) in (int, float):
             self._with_numbers.add(cell.row)
@@ -95,7 +96,7 @@ class _FilledCells:
         text = io.StringIO()
         text.write("sep=;\n")
         for number, row in self._rows.items():
-            # Beside numbers, a name such as #12 is no comment.
+            # Rows with numbers are quoted, so that a name such as #12 is not read as a comment.
             quoting: Any = csv.QUOTE_ALL if number in self._with_numbers else csv.QUOTE_MINIMAL
             writer = csv.writer(text, delimiter=";", lineterminator="\n", quoting=quoting)
             writer.writerow([row.get(column, "") for column in columns])
@@ -110,8 +111,12 @@ class _FilledCells:
 
 @lru_cache
 def _marks(number_format: str) -> tuple[str | None, str, bool]:
-    """Its sign of a limit, None if that depends on the number; its %, and whether that scales."""
-    shown = re.sub(r"\[[^]]*\]|[_*].", "", number_format)  # Not conditions, colors or padding.
+    """Return a number format's limit sign, its percent sign, and whether it multiplies by 100.
+
+    The limit sign is None if the format shows one for some numbers and not for others.
+    """
+    # Remove the conditions, colors and padding, which are not shown as text.
+    shown = re.sub(r"\[[^]]*\]|[_*].", "", number_format)
     limits = {"".join(re.findall("[<>≤≥≲≳]", section)) for section in shown.split(";")}
     limit = limits.pop() if len(limits) == 1 else None
     # A percent sign multiplies by 100, unless it is quoted.

@@ -1,1 +1,1 @@
-"""From a table to stars: which column is what, and which rows count."""
+"""This package turns a table into stars: it decides which columns and which rows to use."""

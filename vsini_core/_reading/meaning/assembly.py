@@ -1,4 +1,4 @@
-"""From loaded columns to a catalog, with an account of every row."""
+"""This module builds a catalog from the loaded columns, and accounts for every row."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -22,32 +22,34 @@ _Indices = NDArray[np.intp]
 
 
 class Measured(NamedTuple):
-    """A further quantity for each star of a catalog, in its standard unit, with NaN for a blank."""
+    """This tuple holds another quantity for each star, in its standard unit. Blanks are NaN."""
 
     values: Floats
     errors: Floats | None
     column: str
     error_columns: tuple[str, ...]
-    unit: str  # That it was converted from.
+    unit: str  # This is the unit from which the values were converted.
 
 
 class Listing(NamedTuple):
-    """The table's rows that were asked for, with or without a v sin i."""
+    """A listing identifies the selected rows of the table, including those without a v sin i."""
 
-    rows: _Indices  # From zero.
+    rows: _Indices  # Rows are counted from zero.
     names: NDArray[Any] | None
-    places: _Indices  # Of the catalog's stars among them.
+    places: _Indices  # These are the positions of the catalog's stars within `rows`.
 
 
 class Reading(NamedTuple):
+    """A reading holds a catalog and what the commands need beside it."""
+
     catalog: Catalog
-    measured: dict[str, Measured]  # By the name of the quantity.
-    listing: Listing  # Empty unless it was asked for.
-    is_used: Flags  # Whether each row of the table entered the catalog.
+    measured: dict[str, Measured]  # The keys are the names of the quantities.
+    listing: Listing  # The listing is empty unless the caller asked for it.
+    is_used: Flags  # This marks the rows of the table that entered the catalog.
 
 
 class _Rows:
-    """The rows still in the sample. Each is counted under the first reason that removes it."""
+    """This class tracks the rows that remain, and counts the first reason for each removal."""
 
     def __init__(self, count: int) -> None:
         self.kept = np.ones(count, bool)
@@ -62,13 +64,14 @@ class _Rows:
 
 
 def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str]) -> Reading:
+    """Load the columns that have a role, and build the catalog from them."""
     fields, uses = table.fields, roles.uses()
     cells = dict(zip(uses, table.load(uses), strict=True))
     notes += table.notes
     speeds, *further = (Values(found, cells, notes) for found in roles.quantities)
     columns: dict[str, Any] = {"vsini": speeds.name, "unit": speeds.unit}
 
-    # 1. Which rows are stars.
+    # 1. Decide which rows are stars.
     rows = _Rows(len(speeds.cells))
     if table.summary_rows:
         rows.left_out["total or mean"] = table.summary_rows
@@ -90,7 +93,7 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
     kept = np.flatnonzero(rows.kept)
     note_repeats([(fields[i], cells[i]) for i in roles.identifiers], kept, notes)
 
-    # 2. Their columns.
+    # 2. Collect the values, errors and limits of those rows.
     errors, origins = speeds.errors()
     if errors is not None:
         columns["errors"] = origins[0] if len(origins) == 1 else origins
@@ -107,7 +110,7 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
     )
     notes += remarks.on_speeds(catalog, speeds.field)
 
-    # 3. One entry for each star, of the further quantities too.
+    # 3. Combine the rows of repeated stars, and read the other quantities.
     star, first_rows = None, kept
     if roles.unique is not None:
         star = number_stars(cells[roles.unique], kept)
@@ -138,7 +141,7 @@ def _leave_out_non_values(rows: _Rows, speeds: Values, notes: list[str]) -> None
 
 
 def _measured(column: Values, kept: _Indices, star: _Indices | None, notes: list[str]) -> Measured:
-    """A star that has several rows takes its value and its error from the same one."""
+    """Return a quantity for each star. The value and its error come from the same row."""
     values, name, quantity = column.measured(), column.name, column.quantity
     rows = kept if star is None else kept[first_filled(star, values[kept], name, notes)]
     values = values[rows]
@@ -149,7 +152,7 @@ def _measured(column: Values, kept: _Indices, star: _Indices | None, notes: list
     errors, origins = column.errors()
     if errors is not None:
         errors = errors[rows]
-        # Errors above most of the values belong to something else, or the values do.
+        # If most errors exceed their values, one of the two columns holds something else.
         if quantity.least > 0 and np.sum(errors > values) > np.sum(errors <= values):
             share = f"{np.nanmedian(errors / values):.0%} of the {quantity.name}"
             cause = f"the errors in {origins[0]!r} are typically {share} in {name!r}"
@@ -158,6 +161,7 @@ def _measured(column: Values, kept: _Indices, star: _Indices | None, notes: list
 
 
 def _extra(cells: Cells, field: Field, notes: list[str]) -> NDArray[Any]:
+    """Return a column that the caller asked to keep, with NaN for its placeholders."""
     name, column = field.name, typed(cells, field)
     if isinstance(cells, Text) and column.dtype.kind == "f" and not field.kind:
         notes += remarks.on_spellings(cells, name)

@@ -1,4 +1,4 @@
-"""Where a table has a quantity: its values, and beside them its errors and limits."""
+"""This module locates the columns of a quantity: its values, errors and limits."""
 
 from collections.abc import Collection, Iterable
 from dataclasses import replace
@@ -17,11 +17,12 @@ from ..text.headings import (
 from ..text.quantities import VSINI, Quantity
 from .finding import find_column
 
+# A note lists at most this many columns.
 _MOST_NAMED = 12
 
 
 class Request(NamedTuple):
-    """A quantity to read. A column that is None is found in the table, and False reads none."""
+    """A request names a quantity to read. For a column, None means to search and False to skip."""
 
     quantity: Quantity
     column: ColumnKey | None = None
@@ -31,13 +32,15 @@ class Request(NamedTuple):
 
 
 class Located(NamedTuple):
+    """This tuple holds the positions of the columns that were found for a request."""
+
     request: Request
-    fields: list[Field]  # The table's.
+    fields: list[Field]  # These are all the fields of the table.
     value: int
-    errors: list[int]  # One, or the upper and the lower.
-    may_be_interval: bool  # The pair may be the ends of one, and not errors.
+    errors: list[int]  # There is no error column, one, or an upper and a lower one.
+    may_be_interval: bool  # The two error columns may be the ends of an interval instead.
     limits: list[int]
-    flags: list[int]  # Limits only if their content says so.
+    flags: list[int]  # These general flags mark limits only if their content says so.
 
 
 def locate(table: Table, request: Request, notes: list[str]) -> Located:
@@ -75,15 +78,16 @@ def locate(table: Table, request: Request, notes: list[str]) -> Located:
 
 
 def several(given: Any) -> list[Any]:
+    """Return an option that may be None, one item or several items as a list."""
     if given is None:
         return []
     return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
 
 
 def _companions(fields: list[Field], value: int, quantity: Quantity) -> dict[int, str]:
-    """The role of each column that has one for the values."""
+    """Return the role of each column that belongs to the values, by its position."""
     roles = {i: _role(fields, value, i, quantity, False) for i in range(len(fields)) if i != value}
-    # A bare "error" or "limit" belongs to the values if only their companions stand between.
+    # A bare "error" or "limit" belongs to the values if all the columns between them do too.
     for i in range(value + 1, len(fields)):
         roles[i] = _role(fields, value, i, quantity, True)
         if not roles[i]:
@@ -94,17 +98,19 @@ def _companions(fields: list[Field], value: int, quantity: Quantity) -> dict[int
 
 
 def _role(fields: list[Field], value: int, other: int, quantity: Quantity, adjacent: bool) -> str:
+    """Return the role of the column `other` for the column `value`, or "" if it has none."""
     ours, theirs = fields[value], fields[other]
     by_name = named_role(ours, theirs, quantity)
     role = named_role(ours, theirs, quantity, adjacent=adjacent)
     if quantity is not VSINI and role in ("limit", "flag") and not by_name:
-        return ""  # A bare "limit" is as likely that of v sin i.
+        return ""  # A bare "limit" could equally belong to v sin i.
     role = role or declared_role(ours, theirs, adjacent=adjacent)
     if not role or theirs.kind == "nested" or (theirs.kind == "mark" and "error" in role):
         return ""
-    # Another column may have a better claim: vsini2 to e_vsini2, and any to what only a UCD marks.
+    # The column may belong to another one instead. For example, e_vsini2 belongs to vsini2. A match
+    # by name also overrules a match by UCD or by position.
     for rival in (field for i, field in enumerate(fields) if i not in (value, other)):
-        if rival.name.lower() == ours.name.lower():  # Only case tells e_vsini from e_Vsini.
+        if rival.name.lower() == ours.name.lower():  # Only case separates e_vsini from e_Vsini.
             is_closer = rival.name != ours.name and rival.name in theirs.name
         else:
             is_longer = _letters(rival, quantity) > _letters(ours, quantity)
@@ -119,6 +125,7 @@ def _letters(field: Field, quantity: Quantity) -> int:
 
 
 def _error_columns(fields: list[Field], roles: dict[int, str]) -> list[int]:
+    """Return the position of the symmetric error, or those of the upper and the lower error."""
     symmetric, upper, lower, upper_side, lower_side = (
         [i for i in roles if roles[i] == role]
         for role in ("error", "upper error", "lower error", "upper side", "lower side")
@@ -136,12 +143,12 @@ def _error_columns(fields: list[Field], roles: dict[int, str]) -> list[int]:
 def _pair_of_errors(
     fields: list[Field], value: int, quantity: Quantity, notes: list[str]
 ) -> list[int]:
-    """Two columns of errors that differ by a word are the two sides, whatever that word is."""
+    """Return two error columns that differ by unknown words, taken as upper and lower errors."""
     others = [i for i in range(len(fields)) if i != value and fields[i].kind in ("", "number")]
     sides = [i for i in others if may_be_one_side(fields[value], fields[i], quantity)]
     if len(sides) != 2 or not have_same_confidence_level(*(fields[i] for i in sides)):
         return []
-    # With vsini_a in the table, vsini_err_a is that column's error and no side of this one's.
+    # If the table has vsini_a, then vsini_err_a is the error of that column.
     owners = (fields[i] for i in others if i not in sides)
     if any(named_role(owner, fields[i], quantity) == "error" for owner in owners for i in sides):
         return []
@@ -152,7 +159,7 @@ def _pair_of_errors(
 
 
 def note_unused(table: Table, found: Located, used: Collection[int], notes: list[str]) -> None:
-    """Name the columns that may be about the quantity, and were given no role."""
+    """Add notes on the columns that may belong to the quantity but were given no role."""
     quantity, value = found.request.quantity, table.fields[found.value]
     similar, stray = [], []
     for i in sorted(set(range(len(table.fields))) - set(used)):

@@ -1,4 +1,4 @@
-"""Choosing the table, and the column of a quantity in it."""
+"""This module chooses the table in a file, and the column of a quantity in that table."""
 
 import re
 from collections.abc import Sequence
@@ -11,7 +11,8 @@ from ..table import ColumnKey, Field, Table
 from ..text.headings import Rank, may_hold, named_role, rank, unit_of
 from ..text.quantities import RADIUS, VSINI, Quantity
 
-_MOST_OWNERS = 30  # Each is compared with every other candidate.
+# Only this many candidates are compared with all the others, which bounds the time.
+_MOST_OWNERS = 30
 _OF_PLANETS = re.compile(
     r"^(?:pl|koi|tce|toi)(?:_|$)|^planet|(?:^|_|p)orb|transit(?!s)|^ecc"
     r"|^(?:r_?p|m_?p|m_?sini|t0|depth|sma)$",
@@ -23,7 +24,7 @@ _BAND = re.compile(r"[UBVGIJHKZY]|Ks|[RI]c|BP|W[1-4]|[FN]UV|[ugriz]'|[ugr]|[UBVG
 def choose_table(
     tables: Sequence[Table], key: ColumnKey | None, column: ColumnKey | None, notes: list[str]
 ) -> Table:
-    """The table asked for, or the first that has the column asked for or the best v sin i."""
+    """Return the requested table, or else the first with the given or the best v sin i column."""
     filled = [i for i, table in enumerate(tables) if table.fields]
     if not filled:
         raise InputValueError("the source holds no table: give a catalog with a v sin i column")
@@ -35,7 +36,7 @@ def choose_table(
         ranks = {(i, j): Rank.NAMED for i in filled for j in tables[i].matches(column)}
     else:
         ranks = {(i, j): x for i in filled for j, x in _ranks(tables[i], VSINI).items()}
-    # A hidden sheet is one that its author has set aside.
+    # Visible sheets come first, because an author hides a sheet to set it aside.
     order = {(i, j): (tables[i].hidden, found) for (i, j), found in ranks.items()}
     best = [place for place in order if order[place] == min(order.values())]
     every = [(i, j) for i in filled for j in range(len(tables[i].fields))]
@@ -65,7 +66,7 @@ def _table_called(tables: Sequence[Table], key: ColumnKey) -> Table:
 
 
 def find_column(table: Table, quantity: Quantity, notes: list[str]) -> int:
-    """The position of the one column that is most surely the quantity."""
+    """Return the position of the one column that most certainly holds the quantity."""
     ranks = _ranks(table, quantity)
     best = [i for i in ranks if ranks[i] == min(ranks.values())]
     the, a = ("", "") if quantity is VSINI else ("the ", "a ")
@@ -90,22 +91,22 @@ def find_column(table: Table, quantity: Quantity, notes: list[str]) -> int:
 
 
 def _ranks(table: Table, quantity: Quantity) -> dict[int, Rank]:
-    """The rank of each column that could hold the quantity."""
+    """Return the rank of each column that could hold the quantity, by its position."""
     fields = table.fields
     ranks = {i: found for i, field in enumerate(fields) if (found := rank(field, quantity))}
-    # A companion of one candidate is no rival for it.
+    # A column that is the error or flag of a candidate is not a candidate itself.
     for owner in sorted(ranks, key=ranks.__getitem__)[:_MOST_OWNERS]:
         if owner in ranks:
             owned = [i for i in ranks if named_role(fields[owner], fields[i], quantity)]
             ranks = {i: found for i, found in ranks.items() if i not in owned}
-    # Nor is a column of text or of another unit for one of the same rank that can hold it.
+    # Within one rank, numeric columns with a suitable unit displace all the others.
     able = [i for i in ranks if fields[i].kind in ("", "number") and may_hold(fields[i], quantity)]
     taken = {ranks[i] for i in able}
     return {i: found for i, found in ranks.items() if i in able or found not in taken}
 
 
 def _doubt(table: Table, field: Field, quantity: Quantity) -> str:
-    """Why a name that does not say whose the quantity is will not do beside the other columns."""
+    """Return why the other columns make a name such as R or P ambiguous, or "" if they do not."""
     unit = unit_of(field, quantity)
     if quantity is VSINI or (quantity is RADIUS and quantity.size_of(unit) == 1):
         return ""

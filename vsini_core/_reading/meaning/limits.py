@@ -1,4 +1,4 @@
-"""Reading a column of limit flags."""
+"""This module reads a column of limit flags."""
 
 import re
 
@@ -28,9 +28,9 @@ _OPPOSITE = {"0": "1", "1": "0", "true": "false", "false": "true"}
 
 
 def read_limits(cells: Cells, field: Field, *, trusted: bool) -> NDArray[np.int8] | None:
-    """UPPER, LOWER or 0 for each row, or None if the column does not hold limit flags.
+    """Return UPPER, LOWER or 0 for each row, or None if the column holds no limit flags.
 
-    Signs such as ``<`` speak for themselves. Ones and zeros could as well grade quality, so they
+    Signs such as ``<`` always mark limits. Ones and zeros could also describe quality, so they
     count only in a `trusted` column or where the description defines them.
     """
     text = cells if isinstance(cells, Text) else _as_text(cells, field.name)
@@ -63,13 +63,13 @@ def _is_limited_number(label: str) -> bool:
 
 
 def _defined_codes(description: str, trusted: bool) -> dict[str, int]:
-    """The meaning of the codes that a description defines, as in "0 = upper limit"."""
+    """Return the meaning of each code that a description defines, as in "0 = upper limit"."""
     pairs = _CODE_FIRST.findall(description) or [
         (code, sense) for sense, code in _SENSE_FIRST.findall(description)
     ]
     defined = {code: _side(sense, description) for code, sense in pairs}
     if trusted and len(defined) == 1:
-        # Of two states, the one that is not a detection is a limit.
+        # If a flag has two states and one means a detection, the other means a limit.
         ((code, side),) = defined.items()
         if not side and code in _OPPOSITE:
             defined[_OPPOSITE[code]] = _side("limit", description)
@@ -90,6 +90,7 @@ def _named_side(text: str) -> int:
 
 
 def _as_text(cells: Cells, name: str) -> Text | None:
+    """Convert numeric flags to text. Return None if there are too many values for a flag."""
     values = measure(cells, name).values
     values = np.where(np.isnan(values) | is_general_placeholder(values), np.inf, values)
     distinct = np.unique(values)

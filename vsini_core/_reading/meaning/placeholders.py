@@ -1,15 +1,16 @@
-"""Numbers that catalogs write where they have no value."""
+"""This module recognizes the numbers that catalogs write where they have no value."""
 
 import numpy as np
 
 from ..._util.types import Flags, Floats
 
 _SPEED_OF_LIGHT = 299_792.458
+# These are the numbers written only with nines, such as 9, 99.9 and 9999.99.
 _NINES = np.subtract.outer(10.0 ** np.arange(1, 10), 10.0 ** -np.arange(5)).ravel()
 
 
 def is_speed_placeholder(values: Floats, km_per_unit: float) -> Flags:
-    """Mark runs of nines that no star has, and speeds that nothing has."""
+    """Mark impossible speeds, and numbers such as 9999 that are not the speed of any star."""
     # 99 km/s and 9999 m/s are real speeds, so positive nines count from 999 km/s.
     found = (values <= max(-9, -99 / km_per_unit)) | (values >= 999 / km_per_unit)
     suspects = values[found]
@@ -19,7 +20,7 @@ def is_speed_placeholder(values: Floats, km_per_unit: float) -> Flags:
 
 
 def is_repeated_marker(values: Floats) -> Flags:
-    """Mark -1 and 99.99, possible speeds, where they recur with no value beyond or near them."""
+    """Mark -1 and 99.99 if they repeat and no other value lies near or beyond them."""
     found = np.zeros(len(values), bool)
     for marker, outlying in ((-1.0, values < 0), (99.99, values > 99)):
         if np.count_nonzero(outlying) > 1 and _all_near(values, outlying, marker):
@@ -28,7 +29,7 @@ def is_repeated_marker(values: Floats) -> Flags:
 
 
 def is_error_marker(errors: Floats) -> Flags:
-    """Mark errors in km/s such as 99.99, where they are the largest and stand apart."""
+    """Mark an error such as 99.99 km/s if it is the largest, and repeats or is an outlier."""
     largest = np.fmax.reduce(errors, initial=0)
     if largest < 9.95 or not _are_nines(np.array([largest]))[0]:
         return np.zeros(len(errors), bool)
@@ -46,7 +47,7 @@ def is_general_placeholder(values: Floats) -> Flags:
 
 
 def _all_near(values: Floats, rows: Flags, marker: float) -> bool:
-    # The first of them nearly always settles it.
+    # The first row is tested alone, because it nearly always decides the answer.
     return all(np.allclose(values[part], marker, rtol=1e-7) for part in (rows.argmax(), rows))
 
 

@@ -1,4 +1,4 @@
-"""Notes on stars that were read as the table has them, but may not be what they seem."""
+"""This module writes notes on values that were read correctly but may be misleading."""
 
 import re
 
@@ -11,7 +11,9 @@ from ..text.cells import parse_cell
 from ..text.headings import parse_heading
 from ..text.quantities import PROJECTED, VSINI
 
+# A larger catalog is thinned to about this many stars for the rank test below.
 _MOST_STARS_COMPARED = 20_000
+# A column with more distinct cells than this holds measurements, not labels of groups.
 _MOST_LABELS = 200
 # Stars without an error count as the slowest if under this share of the others is slower, and
 # that is 2.3 standard deviations below a half, which chance gives one table in a hundred.
@@ -19,6 +21,7 @@ _SLOWER_SHARE, _DEVIATIONS = 0.2, 2.3
 
 
 def on_speeds(catalog: Catalog, field: Field) -> list[str]:
+    """Return notes on a doubtful column, on extreme values and on unmarked limits."""
     vsini, fastest, heading = catalog.vsini, VSINI.usual[1], parse_heading(field.name, VSINI)
     is_rotation = heading.name != "" or field.ucd.lower().startswith("phys.veloc.rotat")
     notes: list[str] = []
@@ -41,7 +44,7 @@ def on_speeds(catalog: Catalog, field: Field) -> list[str]:
 
 
 def on_spellings(cells: Text, name: str) -> list[str]:
-    """Point out labels such as 1.1 and 1.10, which are one number."""
+    """Return a note if two labels, such as 1.1 and 1.10, were read as the same number."""
     first_spelling: dict[float, str] = {}
     for label in cells.labels if len(cells.labels) <= _MOST_LABELS else ():
         if number := parse_cell(label):
@@ -52,7 +55,7 @@ def on_spellings(cells: Text, name: str) -> list[str]:
 
 
 def _count_unmarked_limits(catalog: Catalog) -> int:
-    """The number of stars without an error, if they are slower than chance would make them."""
+    """Return the number of stars without an error if they are significantly slower, or else 0."""
     if catalog.errors is None or np.any(catalog.upper_limits):
         return 0
     lacking = ~(catalog.errors > 0)
@@ -61,7 +64,7 @@ def _count_unmarked_limits(catalog: Catalog) -> int:
     without, others = speeds[sampled], np.sort(speeds[~sampled])
     if min(len(without), len(others)) < 3:
         return 0
-    # Mann and Whitney's statistic: the share of pairs in which the star with an error is slower.
+    # The Mann-Whitney statistic is the fraction of pairs in which the star with an error is slower.
     share = np.searchsorted(others, without, side="right").mean() / len(others)
     spread = np.sqrt((len(speeds) + 1) / (12 * len(without) * len(others)))
     are_slowest = share < min(_SLOWER_SHARE, 0.5 - _DEVIATIONS * spread)

@@ -1,4 +1,4 @@
-"""Stars that a table lists more than once."""
+"""This module detects and combines the stars that a table lists more than once."""
 
 from dataclasses import replace
 from typing import Any
@@ -21,16 +21,16 @@ from ..text.identifiers import (
 )
 
 _Indices = NDArray[np.intp]
-# What a row says of its star, from the most telling.
+# The kinds of row are ordered from the most informative.
 _MEASURED, _UPPER_LIMIT, _LOWER_LIMIT = range(3)
-# One entry in more rows than this, where no other repeats, is a filler such as 0 and not a star.
+# If only one identifier repeats, and in more rows than this, it is a placeholder such as 0.
 _MOST_ROWS_OF_A_LONE_REPEAT = 10
-# Catalog numbers vouch that stars differ only if this share of the rows has one.
+# Catalog numbers prove that the stars differ only if more than this fraction of the rows has one.
 _NUMBERED_SHARE = 0.9
 
 
 def _star_keys(cells: Cells, rows: _Indices) -> tuple[NDArray[Any], Flags]:
-    """A number for each of the rows that is equal for equal names, and which rows have a name."""
+    """Return a key for each row, equal for equal names, and a mask of the rows with a name."""
     if isinstance(cells, Text):
         code_of = {label: code for code, label in enumerate(cells.labels)}
         codes = [-1 if names_nothing(label) else code_of[label] for label in cells.labels]
@@ -51,10 +51,10 @@ def is_reference_column(cells: Cells) -> bool:
 
 
 def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: list[str]) -> None:
-    """Warn of the first column that shows repeats, unless a catalog's numbers show none."""
+    """Warn about the first identifier that repeats, unless catalog numbers show no repeats."""
     has_names = False
     for field, cells in identifiers:
-        # A bare ID may start again in each cluster, so it serves only where nothing better does.
+        # A bare ID may start again in each cluster, so it is checked only if there are no names.
         if has_names and identifier_rank(field) == BARE_ID:
             return
         if is_reference_column(cells):
@@ -64,7 +64,7 @@ def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: 
         keys.sort()
         repeated = keys[1:][keys[1:] == keys[:-1]]
         if len(repeated) >= len(keys) - 1:
-            continue  # One name in every row labels the table, not its stars.
+            continue  # A name that is the same in every row labels the table, not its stars.
         has_names = has_names or identifier_rank(field) != BARE_ID
         if not len(repeated):
             is_number = identifier_rank(field) in (HOST, CATALOG_NUMBER)
@@ -84,7 +84,7 @@ def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: 
 
 
 def combine_repeats(catalog: Catalog, star: _Indices, name: str, notes: list[str]) -> Catalog:
-    """One entry for each star, in the order of their numbers."""
+    """Return a catalog with one entry for each star. `star` gives the star of each row."""
     sizes = np.bincount(star)
     if len(sizes) == len(star):
         return catalog
@@ -111,7 +111,7 @@ def combine_repeats(catalog: Catalog, star: _Indices, name: str, notes: list[str
 
 
 def number_stars(cells: Cells, rows: _Indices) -> _Indices:
-    """Number the stars by their first rows. A row without a name is a star of its own."""
+    """Number the stars in order of appearance. A row without a name is a separate star."""
     keys, named = _star_keys(cells, rows)
     first_row = np.arange(len(keys))
     _, first, inverse = np.unique(keys[named], return_index=True, return_inverse=True)
@@ -120,15 +120,16 @@ def number_stars(cells: Cells, rows: _Indices) -> _Indices:
 
 
 def _firsts(sorted_stars: _Indices) -> _Indices:
+    """Return the position of each star's first row, for rows that are sorted by star."""
     return np.flatnonzero(np.diff(sorted_stars, prepend=-1))
 
 
 def _telling_rows(star: _Indices, kind: NDArray[Any], values: Floats, errors: Floats) -> _Indices:
-    """Sorted by star: its distinct measurements, or else its tightest limit."""
+    """Return each star's distinct measurements, or else its tightest limit, sorted by star."""
     tightness = np.where(kind == _LOWER_LIMIT, -values, values)
     order = np.lexsort((errors, tightness, kind, star))
     star, kind, values, errors = star[order], kind[order], values[order], errors[order]
-    # Tables of planets copy one measurement into many rows, at times without its error.
+    # Tables of planets copy one measurement into many rows, sometimes without its error.
     is_copy = (values[1:] == values[:-1]) & ((errors[1:] == errors[:-1]) | np.isnan(errors[1:]))
     telling = (kind == _MEASURED) & np.append(True, ~is_copy)
     telling[_firsts(star)] = True
@@ -136,14 +137,14 @@ def _telling_rows(star: _Indices, kind: NDArray[Any], values: Floats, errors: Fl
 
 
 def _average(star: _Indices, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Each star's mean and its error, which is at least what the scatter of the rows implies."""
+    """Return each star's mean and its error, which is at least the standard error of its rows."""
     first, counts = _firsts(star), np.bincount(star)
     known = errors > 1e-30
     n_known = np.bincount(star, known)
     variances = np.where(known, errors, 0) ** 2
     weights = 1 / np.where((n_known == counts)[star], variances, 1)
     total = np.bincount(star, weights)
-    # Taken about the first value, so that a lone measurement stays exact.
+    # The mean is computed relative to the first value, so that a single measurement stays exact.
     means = values[first] + np.bincount(star, weights * (values - values[first][star])) / total
     typical = np.bincount(star, variances) / np.maximum(n_known, 1)
     quoted = np.where(n_known == counts, 1 / total, typical / counts)
@@ -153,7 +154,7 @@ def _average(star: _Indices, values: Floats, errors: Floats) -> tuple[Floats, Fl
 
 
 def first_filled(star: _Indices, column: NDArray[Any], key: Any, notes: list[str]) -> _Indices:
-    """For each star, the first of its rows in which a column is not blank."""
+    """Return, for each star, the first of its rows in which the column is not blank."""
     blank = column == "" if column.dtype.kind in "UO" else np.isnan(column)
     order = np.lexsort((blank, star))
     rows = order[_firsts(star[order])]

@@ -1,4 +1,4 @@
-"""From the caller's options to the positions of the columns to load."""
+"""This module turns the caller's options into the positions of the columns to load."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,17 +12,18 @@ from ..text.quantities import COVARIATE
 from .columns import Located, Request, locate, note_unused
 from .where import Condition
 
+# Only this many of the best identifiers are loaded, because each costs time in a large file.
 _MOST_IDENTIFIERS = 3
 
 
 class ColumnRoles(NamedTuple):
-    quantities: list[Located]  # The first is v sin i.
+    quantities: list[Located]  # The first quantity is v sin i.
     weight: int | None
     conditions: list[Condition]
     kept: dict[ColumnKey, int]
     unique: int | None
-    identifiers: list[int]  # Only looked at for repeats.
-    is_listed: bool  # The rows are wanted by number and name.
+    identifiers: list[int]  # These columns are checked for repeated stars.
+    is_listed: bool  # The caller wants the number and the name of each row.
 
     def naming(self) -> list[int]:
         """Return the columns that could name the rows of a listing, the most reliable first."""
@@ -30,7 +31,7 @@ class ColumnRoles(NamedTuple):
         return found if self.is_listed else []
 
     def uses(self) -> dict[int, Use]:
-        """The columns to load, and what is needed of each."""
+        """Return the columns to load, and how much of each is needed."""
         numbers = [self.weight, *(c.position for c in self.conditions if c.is_ordering)]
         whole = [self.unique, *self.naming(), *self.kept.values()]
         whole += [c.position for c in self.conditions if not c.is_ordering]
@@ -81,7 +82,7 @@ def assign_roles(
 
 
 def _refuse_double_use(table: Table, roles: ColumnRoles) -> None:
-    """Refuse one column in two roles that exclude each other, which is a slip of the caller."""
+    """Raise an error if the caller gave one column two roles that exclude each other."""
     meaning_of: dict[int, str] = {}
 
     def require_unused(position: int, option: Option) -> None:
@@ -104,7 +105,7 @@ def _refuse_double_use(table: Table, roles: ColumnRoles) -> None:
 
 
 def _identifiers(table: Table, value: int) -> list[int]:
-    """The columns most likely to name the stars, the surest first."""
+    """Return the columns that most likely name the stars, the most reliable first."""
     length = table.fields[value].length
     ranks = {}
     for i, field in enumerate(table.fields):

@@ -1,4 +1,4 @@
-"""From the columns of a quantity to its values, errors and limits, in its standard unit."""
+"""This module converts the columns of a quantity to values, errors and limits in its unit."""
 
 import re
 from collections.abc import Mapping
@@ -17,19 +17,20 @@ from .columns import Located
 from .limits import read_limits
 from .placeholders import is_error_marker, is_general_placeholder, is_speed_placeholder
 
-# An upper and a lower error seldom enclose their value. An interval does, but for a few slips.
+# Two columns are the ends of an interval if they enclose more than this fraction of the values.
+# Upper and lower errors seldom do, and a true interval may have a few misprints.
 _ENCLOSED_BY_AN_INTERVAL = 0.9
 _UNITS_OF_SPEED = {1e-3: "m/s", 1e-5: "cm/s"}
 
 
 class Values:
-    """A quantity in every row of a table. What is assumed on the way is added to `notes`."""
+    """This class holds a quantity for every row, and adds each assumption to `notes`."""
 
     def __init__(self, found: Located, cells: Mapping[int, Cells], notes: list[str]) -> None:
         self._found, self._loaded, self._note = found, cells, notes.append
         self.quantity, self.field = found.request.quantity, found.fields[found.value]
         self.name, self.cells = self.field.name, cells[found.value]
-        self.numbers = measure(self.cells, self.name)  # In the file's unit.
+        self.numbers = measure(self.cells, self.name)  # These numbers are in the file's unit.
         if not self.quantity.unit:
             self.unit, self.size = unit_of(self.field, self.quantity), 1.0
             self.placeholders = is_general_placeholder(self.numbers.values)
@@ -43,7 +44,10 @@ class Values:
             self._check_unit_of_heading()
 
     def _check_unit_of_heading(self) -> None:
-        """Letters may only look like a unit: vsini_ms could be that of the main sequence."""
+        """Refuse a unit from the heading if it gives an implausible median.
+
+        Letters may look like a unit without being one: vsini_ms could refer to the main sequence.
+        """
         values = self.numbers.values[(self.numbers.values > 0) & ~self.placeholders]
         low, high = self.quantity.usual
         guess = f"column {self.name!r} is in {self.unit} by its heading"
@@ -53,7 +57,7 @@ class Values:
         self._note(advised(f"The {guess}", "{unit} sets another", **self.quantity.options))
 
     def limits(self) -> tuple[NDArray[np.int8] | None, str]:
-        """The limits marked in the values and in flag columns, and the name of the main source."""
+        """Return the limits marked in the values or by flags, and the name of their main column."""
         limits, origin, found = self.numbers.limits, self.name, self._found
         for i in found.limits + found.flags:
             name = found.fields[i].name
@@ -75,7 +79,7 @@ class Values:
         return limits, origin
 
     def errors(self) -> tuple[Floats | None, tuple[str, ...]]:
-        """Errors from the error columns or else from the values, and the names of their source."""
+        """Return the errors, from their own columns or from the values, and the columns used."""
         if self._found.request.error_column is False or not self.quantity.has_errors:
             return None, ()
         inline = self.numbers.errors
@@ -90,7 +94,11 @@ class Values:
         return errors, tuple(self._found.fields[i].name for i in sizes)
 
     def _size_of_errors(self, position: int) -> float | None:
-        """Errors share the unit of the values, corrected or not, unless they state another."""
+        """Return the size of an error column's unit, or None if that unit is not suitable.
+
+        Errors have the unit of the values, also if the caller overrode it, unless they state
+        another.
+        """
         field, quantity = self._found.fields[position], self.quantity
         unit = unit_of(field, quantity)
         if unit in ("", unit_of(self.field, quantity)):
@@ -103,7 +111,7 @@ class Values:
         return size
 
     def _errors_in(self, position: int, size: float) -> Floats:
-        """One column of errors, with NaN for those that mean none."""
+        """Return one column of errors, with NaN for its placeholders."""
         name = self._found.fields[position].name
         numbers = measure(self._loaded[position], name)
         if numbers.unreadable is not None:
@@ -120,9 +128,9 @@ class Values:
         return blanked(errors, marker)
 
     def _combined(self, sides: list[Floats]) -> Floats:
-        """One column, half of an interval, or the mean of those sides of a pair that a star has."""
+        """Return one error per row from one column, an interval, or upper and lower errors."""
         if len(sides) == 1:
-            # Only the lower one of a pair has a reason to be negative.
+            # A negative error is a placeholder, unless it is the lower error of a pair.
             return blanked(sides[0], sides[0] < 0)
         (upper, lower), values = sides, self.numbers.values * self.size
         encloses = (lower <= values) & (values <= upper)
@@ -134,7 +142,7 @@ class Values:
         return (np.fmax(upper, lower) + np.fmin(upper, lower)) / 2
 
     def measured(self) -> Floats:
-        """The values, with NaN for all that is no measurement. Only v sin i can use limits."""
+        """Return the values of a quantity other than v sin i, with NaN for limits and blanks."""
         values = self.numbers.values * self.size
         limits, _ = self.limits()
         is_marker = self.placeholders | np.isinf(values) | (values < self.quantity.least)
@@ -152,7 +160,7 @@ class Values:
 def _unit(
     field: Field, quantity: Quantity, given: str | None, notes: list[str]
 ) -> tuple[str, float]:
-    """The unit of a column, and its size in the quantity's own."""
+    """Return the unit of a column, and its size in the standard unit of the quantity."""
     name, stated, options = field.name, unit_of(field, quantity), quantity.options
     if given is None:
         if parse_heading(name, quantity).is_logarithm or re.match(r"\[|dex|log", stated, re.I):
@@ -175,6 +183,7 @@ def _unit(
 
 
 def examples(cells: Cells, rows: NDArray[Any] | None = None) -> str:
+    """Return a few distinct cells of a column, for a message."""
     shown = cells if rows is None else cells[rows]
     if isinstance(shown, Text):
         return abridged((repr(label[:30]) for label in dict.fromkeys(shown.labels)), 3)

@@ -1,4 +1,4 @@
-"""Selecting rows by simple comparisons."""
+"""This module selects rows by simple comparisons."""
 
 import operator
 import re
@@ -21,16 +21,18 @@ _COMPARISON = re.compile(r"(?=(==|!=|<=|>=|<|>|=))")
 
 
 class Condition(NamedTuple):
+    """A condition compares one column with a constant, as in ``Teff>6000``."""
+
     position: int
     field: Field
     comparison: str
     operand: str
     on_vsini: bool
-    mask: int | None  # The bits that are compared, if not the whole cell.
+    mask: int | None  # If a mask is given, only its bits are compared.
 
     @classmethod
     def parse(cls, text: str, table: Table, value: int) -> "Condition":
-        # A name such as <vsini> holds comparison signs itself, so each is tried in turn.
+        # A name such as <vsini> contains comparison signs, so each sign is tried in turn.
         splits = [
             (_unquoted(text[: match.start()]), match[1], text[match.start() + len(match[1]) :])
             for match in _COMPARISON.finditer(text)
@@ -58,6 +60,7 @@ class Condition(NamedTuple):
         return self.comparison in _ORDERINGS and self.mask is None
 
     def holds(self, cells: Cells, notes: list[str]) -> Flags:
+        """Return a mask of the rows that pass the comparison."""
         if self.mask is not None:
             return self._masked(cells, self.mask)
         if self.is_ordering:
@@ -66,10 +69,10 @@ class Condition(NamedTuple):
         return ~equal if self.comparison == "!=" else equal
 
     def _masked(self, cells: Cells, mask: int) -> Flags:
-        """Each distinct cell is tested as a Python integer, which is exact. Blanks fail."""
+        """Test the masked bits of each distinct cell as an exact Python integer. Blanks fail."""
         compare = {**_ORDERINGS, "!=": operator.ne}.get(self.comparison, operator.eq)
         distinct, codes = np.unique(typed(cells, self.field), return_inverse=True)
-        # Beyond this a float has lost its lowest bits.
+        # A float above this size has lost its lowest bits.
         exact = 2**24 if getattr(cells, "dtype", None) == np.float32 else 2**53
         passes = np.zeros(len(distinct), bool)
         for code, cell in enumerate(distinct.tolist()):
@@ -95,9 +98,9 @@ class Condition(NamedTuple):
                 notes.append(note)
         bound = _as_stored(float(self.operand), cells)
         ordered = _ORDERINGS[self.comparison](numbers.values, bound)
-        # Limits on v sin i go by their number, as they do when a flag column marks them.
+        # A limit on v sin i is compared by its number, as it is when a flag column marks it.
         if numbers.limits is not None and not self.on_vsini:
-            # Any other limit passes only if all that it allows does.
+            # A limit in another column passes only if every value that it allows would pass.
             side = UPPER if "<" in self.comparison else LOWER
             certain = (numbers.limits == side) & (ordered | (numbers.values == bound))
             ordered = np.where(numbers.limits == 0, ordered, certain)
@@ -129,7 +132,7 @@ def _equal_but_for_case(cells: Cells, choice: str) -> Flags:
 
 
 def _as_stored(number: float, cells: Cells) -> float:
-    """Round like a float32 column, so that its 0.1 equals the 0.1 that was typed."""
+    """Round a number as a float32 column does, so that a stored 0.1 equals a typed 0.1."""
     if isinstance(cells, Text) or cells.dtype != np.float32 or abs(number) > 1e38:
         return number
     return float(np.float32(number))

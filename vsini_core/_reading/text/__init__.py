@@ -1,1 +1,1 @@
-"""What the text of a cell, a heading or a unit says."""
+"""This package interprets the text of cells, headings and units."""

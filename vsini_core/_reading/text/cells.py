@@ -1,4 +1,4 @@
-"""From cells to numbers: blanks, inline limits and errors, decimal commas."""
+"""This module reads cells as numbers, with their blanks, limits, errors and decimal commas."""
 
 import math
 import re
@@ -16,7 +16,9 @@ from .markup import plain
 
 UPPER, LOWER = 1, -1
 
+# A string array above this size (128 MiB) is stored as Python objects instead.
 _MOST_CHARACTERS_IN_AN_ARRAY = 1 << 25
+# A cell with more characters than this is text, and is not parsed.
 _LONGEST_MEASUREMENT = 200
 _UNSIGNED = r"(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?"
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
@@ -24,6 +26,7 @@ _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _PERCENTAGE = re.compile(r"-?\d+(?:[.,]\d+)?(?:e-\d+)? ?%")
 _INTEGER = re.compile(r"[-+]?\d{1,20}")
 _LEADING_ZERO = re.compile(r"0\d+")
+# A number may be followed by a mark of doubt or a footnote, as in 12.5: and 12.5^a.
 _REMARK = r"(?: ?(?:[:?*]|\^ ?[a-z*](?:,[a-z*])*))*"
 _MEASUREMENT = re.compile(
     rf"""'?(?P<limit>[=~]?[<>]{{1,2}}[=~]?|[~=])?[ ]?
@@ -50,13 +53,13 @@ class Number(NamedTuple):
 
 
 class Numbers(NamedTuple):
-    """A column as numbers. Only text can have errors, limits or percent signs."""
+    """This tuple holds a column as numbers. Only text can have errors, limits or percentages."""
 
     values: Floats
     errors: Floats | None = None
     limits: NDArray[np.int8] | None = None
     unreadable: Flags | None = None
-    percentages: Flags | None = None  # Their values are fractions.
+    percentages: Flags | None = None  # In these rows `values` holds a fraction, so 10% is 0.1.
 
 
 def is_blank(cell: str) -> bool:
@@ -64,14 +67,14 @@ def is_blank(cell: str) -> bool:
 
 
 def names_nothing(cell: str) -> bool:
-    """Whether a cell of identifiers is blank, or a negative number that stands for a blank."""
+    """Return whether an identifier is blank, or a negative number that stands for a blank."""
     if cell[-1:].isdigit():
         return cell[0] == "-" and _PLAIN_NUMBER.fullmatch(cell) is not None
     return is_blank(cell)
 
 
 def parse_cell(cell: str) -> Number | None:
-    """Read a cell such as ``<40``, ``12,5`` or ``$12^{+2}_{-1}$``; None if it has no number."""
+    """Read a cell such as ``<40``, ``12,5`` or ``$12^{+2}_{-1}$``. Return None for other text."""
     if len(cell) > _LONGEST_MEASUREMENT:
         return None
     if _DECIMAL_COMMA.fullmatch(cell):
@@ -95,7 +98,7 @@ def has_number(row: Iterable[str]) -> bool:
 
 
 def _bracketed_error(value: str, error: str) -> float:
-    """In 12.3(4) and 1.23e1(4) the error counts in the value's last digit."""
+    """Return the error of 12.3(4) or 1.23e1(4), which is in units of the value's last digit."""
     if not error.isdigit():
         return _number(error)
     digits, _, exponent = value.lower().replace("d", "e").partition("e")
@@ -103,9 +106,12 @@ def _bracketed_error(value: str, error: str) -> float:
 
 
 def measure(cells: Cells, name: str) -> Numbers:
-    """Read a column as numbers, with NaN for every cell that has none. May share its memory."""
+    """Read a column as numbers, with NaN for each cell that has none.
+
+    The result may share its memory with `cells`.
+    """
     if not isinstance(cells, Text):
-        with np.errstate(invalid="ignore"):  # signalling NaNs
+        with np.errstate(invalid="ignore"):  # A binary file may hold signaling NaNs.
             values = np.asarray(cells.data, dtype=np.float64)
         return Numbers(blanked(values, np.ma.getmaskarray(cells)))
     labels = cells.labels
@@ -137,12 +143,12 @@ def measure(cells: Cells, name: str) -> Numbers:
 
 
 def blanked(values: Floats, rows: Flags) -> Floats:
-    """The values with NaN in some rows. They are copied only if that changes them."""
+    """Return the values with NaN in the given rows. They are copied only if a row is given."""
     return np.where(rows, np.nan, values) if rows.any() else values
 
 
 def typed(cells: Cells, field: Field) -> NDArray[Any]:
-    """A column as integers, floats with NaN for blanks, or text: whichever loses nothing."""
+    """Return a column as integers, floats (NaN for a blank) or text, whichever loses nothing."""
     if isinstance(cells, Text):
         return _typed_text(cells, field)
     blank = np.ma.getmaskarray(cells)
@@ -172,20 +178,20 @@ def _typed_text(cells: Text, field: Field) -> NDArray[Any]:
             numbers = measure(cells, name)
             if numbers.limits is None:
                 return numbers.values
-    # In an array of text, one long cell makes every cell as long.
+    # In a NumPy string array, every cell takes as much memory as the longest.
     is_large = max(map(len, labels), default=0) * len(cells) > _MOST_CHARACTERS_IN_AN_ARRAY
     return np.array(labels, dtype=object if is_large else str)[cells.codes]
 
 
 def _is_number(label: str) -> bool:
-    """Whether a cell is a number and at most an error. With a mark, as 2: or ~2, it is a label."""
+    """Return whether a cell is a number, with or without an error. 2: and ~2 count as labels."""
     if _PLAIN_NUMBER.fullmatch(label) or _PERCENTAGE.fullmatch(label):
         return True
     return parse_cell(label) is not None and not re.search(r"[:?*~=(']|\^ ?[a-z]", plain(label))
 
 
 def _plain_number(label: str) -> float:
-    """The quick way for ordinary cells: a number, or NaN if the cell needs a closer look."""
+    """Convert an ordinary number quickly. Return NaN if the cell needs `parse_cell`."""
     try:
         # float() would read 1_2 as twelve.
         return math.nan if "_" in label else float(label)
@@ -208,7 +214,7 @@ def _with_decimal_points(text: str) -> str:
 
 
 def shows_decimal_commas(cells: Sequence[str]) -> bool:
-    """Whether some cell's comma must be a decimal mark, and no cell's point must be one."""
+    """Return whether some cell must have a decimal comma, and none must have a decimal point."""
     points = (x for x in cells if "." in x and _PLAIN_NUMBER.fullmatch(x))
     return any(map(_has_decimal_comma, cells)) and all(map(_POINT_THOUSANDS.fullmatch, points))
 
@@ -230,7 +236,8 @@ def refuse_ambiguous_points(cells: Text, name: str) -> None:
 def with_commas_settled(cells: Text) -> Text:
     """Read 3,152 as 3.152, for a table that is known to have decimal commas.
 
-    A column that has other commas or points stays as it is, since `measure` can judge it.
+    A column that also has other commas or points is not changed, because those cells let `measure`
+    decide.
     """
     marked = [label for label in cells.labels if re.search(r"[,.]\d", label)]
     if not marked or not all(map(_THOUSANDS.fullmatch, marked)):
@@ -240,7 +247,7 @@ def with_commas_settled(cells: Text) -> Text:
 
 
 def _check_commas(with_comma: list[str], labels: list[str], name: str) -> None:
-    """Refuse a column in which a mark could be either a decimal or a thousands separator."""
+    """Refuse a column in which a comma or point could be a decimal mark or separate thousands."""
     decimal = [x for x in with_comma if not _THOUSANDS.fullmatch(x) and "." not in x]
     doubtful = filter(_POINT_THOUSANDS.fullmatch, labels) if decimal else iter(with_comma)
     for label in doubtful:

@@ -1,4 +1,4 @@
-"""What a column's heading, type, UCD and description say about its content."""
+"""This module infers what a column holds from its heading, type, UCD and description."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _ROLES = {
     "lower error": f"{_ERROR}{_DOWN}|{_DOWN}{_ERROR}|elc",
     "limit": r"l|(?:is|flag)?(?:ul|(?:u|up|upper|lower)?lim(?:it)?|censored)(?:flag)?",
     "flag": r"f|n|u|q|fl|flg|flags?|note|qual(?:ity)?|isupper",
-    # Errors, the ends of an interval or limit flags: only their cells can tell.
+    # A "side" may hold errors, the ends of an interval or limit flags. Its cells decide which.
     "upper side": r"up|upp|upr|upper|hi|high|plus|pos|\+|[pq]?84",
     "lower side": r"lo|low|lwr|lower|down|dn|minus|neg|-|[pq]?16",
     "bound": r"min(?:imum)?|max(?:imum)?|(?:upper|lower)?bound",
@@ -29,7 +29,7 @@ _ROLES = {
 # These markers mean an error even without the name of the quantity. Others do not: a bare delta
 # may be a declination, and a bare sigma a velocity dispersion.
 _SURE_ERROR = re.compile(r"err|unc|std ?dev")
-# These words name a kind of error or a remark on it, so they do not tell two sides apart.
+# These words name a kind of error or a remark on it, so they do not mark an upper or a lower error.
 _NO_SIDE = re.compile(
     r"sys|stat|rand|^int|^ext|^tot|rel|frac|pct|perc|raw|cal|corr|log|flag|ref|src|source|lim|note"
     r"|method|type|origin|qual|count"
@@ -57,20 +57,24 @@ _OTHER_UCD = re.compile(r"stat\.error|meta\.(?:code|bib|ref|note|number|id)")
 
 
 class Rank(IntEnum):
-    """How surely a column holds a quantity, from the best."""
+    """A rank says how certain it is that a column holds a quantity. The lowest is the best."""
 
     NAMED, QUALIFIED, DESCRIBED, SIMILAR, SIMILAR_QUALIFIED, BY_UCD, LOGARITHM = range(1, 8)
 
 
 class Heading(NamedTuple):
-    """A heading in its parts: st_Prot_days_err is "prot", "days", "error" and "st"."""
+    """This tuple holds the parts of a heading.
 
-    name: str  # Of the quantity; blank if it has none.
+    In st_Prot_days_err the name is "prot", the unit "days", the role "error" and the qualifier
+    "st".
+    """
+
+    name: str  # The name of the quantity is blank if the heading does not contain it.
     unit: str
-    role: str  # Blank for the values themselves.
+    role: str  # The role is blank for the column of the values themselves.
     qualifier: str
-    words: tuple[str, ...]  # All but the unit, in their order. The name is one word.
-    is_sure: bool  # The name leaves no doubt.
+    words: tuple[str, ...]  # The words exclude the unit. The name counts as one word.
+    is_sure: bool  # This is true if the name cannot mean another quantity.
 
     @property
     def is_logarithm(self) -> bool:
@@ -81,13 +85,13 @@ class Heading(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def parse_heading(heading: str, quantity: Quantity) -> Heading:
-    """Take a heading apart, in whichever order it has its parts."""
+    """Split a heading into its parts, which may come in any order."""
     words, unit = _without_unit(plain(heading[:200]), quantity)
     before, name, after, is_sure = _around_name(" ".join(words), quantity)
     rest = [*before, *after]
     markers = [word for word in rest if not re.fullmatch(PREFERRED, word)]
     role = _role(markers)
-    # The CDS has a letter in front for each role, whatever follows.
+    # In CDS tables a prefix such as e_ or r_ always marks a column about another column.
     if not role and re.match(r"[eElfnuqros]_", heading) and (before or not name):
         role = "note"
     qualifier = "".join([word for word in rest if word not in markers] if role else rest)
@@ -96,7 +100,7 @@ def parse_heading(heading: str, quantity: Quantity) -> Heading:
 
 
 def _without_unit(text: str, quantity: Quantity) -> tuple[list[str], str]:
-    """The words of a heading, and the unit that stood among them."""
+    """Return the words of a heading without its unit, and the unit."""
     for match in reversed(list(_BRACKETS.finditer(text))):
         inside = "".join(_words(match[1]))
         is_remark = inside.isdecimal() or quantity.allows(inside) or _role([inside]) != ""
@@ -106,7 +110,7 @@ def _without_unit(text: str, quantity: Quantity) -> tuple[list[str], str]:
     for start in [*range(1, len(words)), 0]:
         for end in range(min(start + _MOST_WORDS_OF_A_UNIT, len(words)), start, -1):
             unit, rest = " ".join(words[start:end]), words[:start] + words[end:]
-            # These are a bound, subscripts and prefixes, as in Prot_min, R_s, rad_m and d_Prot.
+            # Some words only look like units, as in Prot_min, R_s, rad_m and d_Prot.
             is_other = unit in ("min", "s", "m") or (start == 0 and len(unit) < 3)
             if rest and unit[0].isalpha() and not is_other and quantity.size_of(unit):
                 return [word for word in rest if word != "in"], unit
@@ -119,7 +123,7 @@ def _words(text: str) -> list[str]:
 
 
 def _around_name(text: str, quantity: Quantity) -> tuple[list[str], str, list[str], bool]:
-    """The words before a name of the quantity, the name, those after, and whether it is sure."""
+    """Return the words before the quantity's name, the name, the words after, and `is_sure`."""
     for names in (quantity.named, quantity.similar):
         glued = rf"(?:{quantity.qualifier})*?"
         if match := re.search(rf"\b{glued}({names.replace(' ', ' ?')}){glued}\b", text):
@@ -129,20 +133,20 @@ def _around_name(text: str, quantity: Quantity) -> tuple[list[str], str, list[st
 
 
 def _role(words: list[str]) -> str:
-    """The role that some words spell, in any order."""
+    """Return the role that the words spell in any order, or "" if they spell none."""
     spellings = map("".join, permutations(words)) if len(words) <= _MOST_WORDS_OF_A_ROLE else ()
     found = (role for x in spellings for role, marks in _ROLES.items() if re.fullmatch(marks, x))
     return next(found, "")
 
 
 def rank(field: Field, quantity: Quantity) -> Rank | None:
-    """How surely a column holds a quantity; None if it is something else."""
+    """Return how certain it is that a column holds a quantity, or None if it does not."""
     heading = parse_heading(field.name, quantity)
     qualifier, unit = heading.qualifier, unit_of(field, quantity)
     ucd, description = field.ucd.lower(), field.description[:200].lower()
     if heading.role or field.kind == "nested" or re.search(quantity.foreign, unit.lower()):
         return None
-    # What the file declares overrules any name but the plainest.
+    # The declared type, UCD and description overrule any name but the exact one.
     is_plain = heading.is_sure and not qualifier
     is_described_otherwise = any([_OTHER_UCD.match(ucd), _DESCRIBED_ROLE.match(description)])
     if not is_plain and (field.kind == "mark" or is_described_otherwise):
@@ -155,12 +159,14 @@ def rank(field: Field, quantity: Quantity) -> Rank | None:
         return Rank.LOGARITHM
     if has_name and heading.is_sure:
         return Rank.NAMED if re.fullmatch(f"(?:{PREFERRED})*", qualifier) else Rank.QUALIFIED
-    # A sure name may be described with a word on planets or orbits, but no other.
+    # A column with an uncertain name is rejected if it mentions planets, orbits or the like, or has
+    # a wrong unit.
     if is_foreign(field, quantity) or (quantity is not VSINI and not may_hold(field, quantity)):
         return None
     if any(re.match(quantity.described, text) for text in (description, ucd)):
         return Rank.DESCRIBED
-    # A small r or p is a magnitude, a distance or a probability; so is one with a qualifier.
+    # A lowercase r or p may be a magnitude, a distance or a probability. The same is true of a
+    # single letter with a qualifier.
     is_small_letter = field.name in ("r", "p") and not unit
     is_qualified_letter = len(heading.name) == 1 and qualifier != ""
     if has_name and not is_small_letter and not is_qualified_letter:
@@ -173,30 +179,30 @@ def declared_unit(field: Field) -> str:
 
 
 def unit_of(field: Field, quantity: Quantity) -> str:
-    """The unit that the file declares, or else the one in the heading."""
+    """Return the unit that the file declares, or else the unit in the heading."""
     return declared_unit(field) or parse_heading(field.name, quantity).unit
 
 
 def may_hold(field: Field, quantity: Quantity) -> bool:
-    """Whether a column's unit allows it to hold a quantity."""
+    """Return whether a column has no unit or a unit that suits the quantity."""
     unit = unit_of(field, quantity)
     return not unit or quantity.size_of(unit) is not None
 
 
 def is_foreign(field: Field, quantity: Quantity) -> bool:
-    """Whether a column says that it is an orbit's period, a planet's radius or the like."""
+    """Return whether a column holds something else, such as an orbital period."""
     texts = (field.name, field.unit, field.description[:200], field.ucd)
     return any(re.search(quantity.foreign, text.lower()) for text in texts)
 
 
 def named_role(value: Field, other: Field, quantity: Quantity, *, adjacent: bool = False) -> str:
-    """The role of a column whose heading is that of the values with a marker added anywhere."""
+    """Return the role of `other`, if its heading is that of the values plus a marker."""
     ours, theirs = (parse_heading(field.name, quantity) for field in (value, other))
     text = " ".join(theirs.words)
     if role := _role(_remainder(text, ours.words)):
         return role
-    # The marker may stand in place of the name, as adopted_err does beside adopted_vsini. Next to
-    # the values it needs nothing else. One or two letters would then be too little.
+    # The marker may replace the name, as in adopted_err beside adopted_vsini. In a column next to
+    # the values the marker may stand alone. In both cases it must be unambiguous.
     qualifiers = [word for word in ours.words if word != ours.name]
     markers = [_remainder(text, qualifiers)] if qualifiers else []
     if adjacent:
@@ -233,10 +239,10 @@ def have_same_confidence_level(first: Field, second: Field) -> bool:
 
 
 def _remainder(text: str, words: Sequence[str]) -> list[str]:
-    """What is left of a heading without some words; nothing if it lacks one of them."""
+    """Return the words of a heading that remain without `words`, or [] if it lacks one of them."""
     for word in sorted(words, key=len, reverse=True):
         letters = " ?".join(map(re.escape, word))
-        # A marker may be glued to either end, as in dProt and raderr.
+        # A marker may be joined to either end of the name, as in dProt and raderr.
         places = (rf"\b{letters}\b", rf"\b{letters}", rf"{letters}\b", letters)
         match = next(filter(None, (re.search(place, text) for place in places)), None)
         if match is None:
@@ -246,7 +252,7 @@ def _remainder(text: str, words: Sequence[str]) -> list[str]:
 
 
 def declared_role(value: Field, other: Field, *, adjacent: bool) -> str:
-    """Whether one column is, by its description or UCD, an error, a limit or a flag of another."""
+    """Return the role that the description or UCD of `other` gives it for the values."""
     if described := _DESCRIBED_ROLE.match(other.description[:200]):
         side, role, subject = (text.lower() for text in described.groups(""))
         by_name = re.match(rf"{re.escape(value.name)}(?![\w-])", described[3])

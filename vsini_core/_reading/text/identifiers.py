@@ -1,11 +1,12 @@
-"""Which columns name the stars."""
+"""This module recognizes the columns that identify the stars."""
 
 import re
 from collections.abc import Iterable
 
 from ..table import Field
 
-# From the surest: a name may be that of a system, and an ID a row's.
+# Identifiers are ranked from the most reliable. A name may belong to a whole system, and an ID may
+# only number the rows.
 HOST, CATALOG_NUMBER, STAR_NAME, BARE_ID = range(4)
 _NAMES = {
     HOST: r"(?:pl)?host(?:star)?|(?:main|simbad|apogee)(?=id|name)|(?<=id)(?:main|simbad|apogee)",
@@ -14,7 +15,7 @@ _NAMES = {
     STAR_NAME: r"star|obj|object|targ|target|source|c?name|designation|identifier",
     BARE_ID: r"ids?",
 }
-# These may stand on either side, as in id_kic and star_name.
+# These words may stand before or after the name, as in id_kic and star_name.
 _LABELS = r"(?:id|name|number|num|no){0,2}"
 _LINK = r"://|^www\.|^[\w.-]+\.[a-z]{2,}/|\?[\w.-]+=|<a\s|\\href|\\url|^=HYPERLINK"
 _BIBCODE = r"^(?:19|20)\d\d[a-z][a-z&.]{4}[\w.]{9}[a-z.]$"
@@ -34,7 +35,7 @@ def holds_references(cells: Iterable[str]) -> bool:
 
 
 def identifier_rank(field: Field) -> int | None:
-    """How surely a column names stars: 0 at best, None if it does not."""
+    """Return the rank of a column as an identifier (0 is the best), or None if it is not one."""
     if field.kind in ("mark", "nested"):
         return None
     # A query may put the name of its table in front, as in basic.main_id.

@@ -1,4 +1,4 @@
-"""Reducing LaTeX and typographic characters to plain text."""
+"""This module reduces LaTeX and typographic characters to plain text."""
 
 import re
 import unicodedata
@@ -40,7 +40,7 @@ _CHARACTERS = str.maketrans(
 
 
 def plain(text: str) -> str:
-    """The text that a reader of the typeset table would see."""
+    """Return the text that a reader of the typeset table would see."""
     text = unicodedata.normalize("NFKC", text).translate(_CHARACTERS)
     if "\\" in text or "$" in text or "{" in text:
         text = _ASIDE.sub("", text)

@@ -1,4 +1,4 @@
-"""The quantities that are read from a catalog, and how catalogs name them."""
+"""This module lists the quantities that are read from a catalog, and their usual names."""
 
 import math
 import re
@@ -12,42 +12,48 @@ from .units import DAYS_IN, SOLAR_RADII_IN, km_per_second, size_among
 _NOTHING = "(?!)"
 PROJECTED = r"(?:v ?\*?sin ?\(?i|projected (?:\w+ )?rotation)"
 _NOT_ABOUT_IT = r"(?!.*(?:error|uncert|flag|limit|reference|source|quality|\blog|ratio\b)).*"
-# The qualifiers that mark a catalog's own choice among its values.
+# These qualifiers mark the value that a catalog recommends among several.
 PREFERRED = r"st|star|stellar|adopt(?:ed)?|mean|avg?|average|median|best|final|value"
-# Those that say where a period or a radius is from. Any other may make it an amplitude or a ratio.
+# These qualifiers name the source of a period or a radius. Any other word may mean that the column
+# is an amplitude or a ratio.
 _SOURCES = r"gaia|gspphot|flame|iso|sed|tic|tess|kepler|k2|ls|gls|acf|gp|phot|spec|lit|med|val|1"
 
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
-    """The defaults are those of a speed. Patterns match lower case, and a space is optional in
-    those for names."""
+    """A quantity says how a kind of column is recognized and converted.
 
-    name: str  # As an argument of the fits.
+    The defaults describe a speed. All patterns match lowercase text. In `named` and `similar`,
+    every space is optional.
+    """
+
+    name: str  # This is the name of the argument that takes the quantity in the fits.
     meaning: str
     dimension: str = "speed"
     unit: str = "km/s"
-    size_of: Callable[[str], float | None] = km_per_second  # In `unit`; None if it is not one.
+    # This function converts a unit to a multiple of `unit`, or to None if it is not suitable.
+    size_of: Callable[[str], float | None] = km_per_second
     known_units: str = "km/s, m/s or cm/s"
-    # In `unit`: where the median of any sample of stars lies. Spectra resolve no less than about
-    # 1 km/s, and stars break up below 1000 km/s.
+    # The median of any sample of stars lies in this range, in `unit`. Spectra resolve no less than
+    # about 1 km/s, and stars break up below 1000 km/s.
     usual: tuple[float, float] = (0.3, 1000.0)
-    least: float = math.ulp(0)  # Of its values. By default they are positive.
-    column_option: str = ""  # If not that of its name.
+    least: float = math.ulp(0)  # This is the smallest valid value. By default it is positive.
+    column_option: str = ""  # This names the option for the column, if that is not NAME_column.
     has_errors: bool = True
-    named: str = _NOTHING  # A name that leaves no doubt.
-    similar: str = _NOTHING  # A name that something else may have too.
-    qualifier: str = r"\S"  # A piece of what else its heading may hold.
-    described: str = _NOTHING  # The start of its description or UCD.
-    foreign: str = _NOTHING  # In a name, unit, description or UCD: it is something else's.
+    named: str = _NOTHING  # This pattern matches names that can only mean the quantity.
+    similar: str = _NOTHING  # This pattern matches names that may also mean something else.
+    qualifier: str = r"\S"  # This pattern matches other text that the heading may contain.
+    described: str = _NOTHING  # This pattern matches the start of its description or UCD.
+    # A match in the name, unit, description or UCD means that the column holds something else.
+    foreign: str = _NOTHING
 
     def allows(self, qualifier: str) -> bool:
-        """Whether a column with this beside its name is still the quantity."""
+        """Return whether a column with this qualifier in its heading still holds the quantity."""
         return re.fullmatch(f"(?:{self.qualifier})*", qualifier) is not None
 
     @property
     def options(self) -> dict[str, Option]:
-        """Those that say where it is: for v sin i column=, for the period period_column=, ..."""
+        """Return the options that locate the quantity, such as column= or period_column=."""
         prefix = "" if self is VSINI else f"{self.name}_"
         names = {kind: prefix + kind for kind in ("column", "error_column", "limit_column", "unit")}
         names["column"] = self.column_option or names["column"]
@@ -69,7 +75,7 @@ PERIOD = Quantity(
     unit="d",
     size_of=partial(size_among, DAYS_IN),
     known_units="d, h, min, s or yr",
-    usual=(0.04, 5000.0),  # From the hour of a brown dwarf to the years of a giant.
+    usual=(0.04, 5000.0),  # Brown dwarfs turn in about an hour, and giants in years.
     named=r"p(?:er|eriod)? rot(?:ation)?|rot(?:ation(?:al)?)? p(?:er|eriod)?",
     similar=r"period|per|p",
     qualifier=f"{PREFERRED}|{_SOURCES}|rot",
@@ -83,7 +89,7 @@ RADIUS = Quantity(
     unit="solRad",
     size_of=partial(size_among, SOLAR_RADII_IN),
     known_units="solrad, km, m, cm or au",
-    usual=(0.005, 2000.0),  # From a white dwarf to a supergiant.
+    usual=(0.005, 2000.0),  # The range runs from white dwarfs to supergiants.
     named=r"r(?:ad(?:ius)?)? star|(?:st|star|stellar|koi s|iso s?|s) rad(?:ius)?|r s",
     similar=r"radius|rad|r",
     qualifier=f"{PREFERRED}|{_SOURCES}",
@@ -92,7 +98,7 @@ RADIUS = Quantity(
     r"|^pl_|prad|^r_?p$|^r_?pl",
 )
 
-# These are read only from a column that the user names.
+# These quantities are read only from a column that the user names.
 BROADENING = Quantity("broadening", "broadening", least=0.0)
 RELATIVE_TO = Quantity(
     "relative_to", "reference speed", column_option="relative_to", has_errors=False

@@ -1,4 +1,4 @@
-"""Units, as file headers and column names spell them."""
+"""This module reads units as file headers and column names spell them."""
 
 import re
 from collections.abc import Mapping
@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from ..._util.units import size_of_speed
 from .markup import plain
 
-# Sizes by a pattern of the unit's letters. The solar radius is the IAU's nominal 695700 km.
+# Each table maps the spellings of a unit to its size. The solar radius is the IAU's nominal value,
+# 695700 km.
 DAYS_IN = {
     "d|days?": 1.0,
     "h|hrs?|hours?": 1 / 24,
@@ -25,7 +26,7 @@ _OTHER_UNIT = re.compile(r"dex|mag|k|deg|days?|[kmg]?yr|k?pc|mas|%|k?m/h|rad/\w+
 
 
 def km_per_second(unit: str) -> float | None:
-    """The size of a unit in km/s, or None if it is not a known linear speed."""
+    """Return the size of a unit in km/s, or None if it is not a known linear speed."""
     return size_of_speed(plain(unit[:60]))
 
 
@@ -35,7 +36,7 @@ def size_among(sizes: Mapping[str, float], unit: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
-    """Whether text is a speed or another unit that is common in tables of stars."""
+    """Return whether the text is a unit of speed or another unit common in tables of stars."""
     return bool(km_per_second(text) or _OTHER_UNIT.fullmatch(text.strip()))
 
 
