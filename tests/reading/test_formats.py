@@ -10,8 +10,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from vsini_core._reading import read_catalog
+from vsini_core._reading.formats import external_parsers
 from vsini_core._reading.formats import fits as fits_reading
-from vsini_core._reading.formats import guard
 
 astropy_table = pytest.importorskip("astropy.table")
 fits = pytest.importorskip("astropy.io.fits")
@@ -216,9 +216,9 @@ def test_threads_leave_the_warning_filters_alone(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*fork.*")
 def test_lock_is_free_in_a_forked_child():
     with ThreadPoolExecutor(1) as holder:
-        holder.submit(guard._lock.acquire).result()
+        holder.submit(external_parsers._lock.acquire).result()
         child = os.fork()
         if not child:
-            os._exit(0 if guard._lock.acquire(blocking=False) else 1)
-        holder.submit(guard._lock.release).result()
+            os._exit(0 if external_parsers._lock.acquire(blocking=False) else 1)
+        holder.submit(external_parsers._lock.release).result()
     assert os.waitpid(child, 0)[1] == 0

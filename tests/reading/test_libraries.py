@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from vsini_core import VsiniError, read_catalog
-from vsini_core._reading.formats import guard, json_tables, xlsx
+from vsini_core._reading.formats import external_parsers, json_tables, xlsx
 
 pandas = pytest.importorskip("pandas")
 seeds = pytest.mark.parametrize("seed", range(6))
@@ -157,7 +157,7 @@ def test_advice_applies(path, monkeypatch):
         file.create_dataset("vsini", (9,), "f8", compression=32123, allow_unknown_filter=True)
     with pytest.raises(VsiniError, match=r"filter 32123, which h5py lacks: save it with gzip"):
         read_catalog(path)
-    with pytest.raises(VsiniError, match=r"\): memory ran out"), guard.parsing("HDF5"):
+    with pytest.raises(VsiniError, match=r"\): memory ran out"), external_parsers.parsing("HDF5"):
         raise MemoryError
     with pytest.importorskip("h5py").File(path, "w") as file:
         file.create_dataset("vsini", (10**9,), "f8", chunks=True)

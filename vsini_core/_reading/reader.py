@@ -13,7 +13,7 @@ from .formats.frames import read_frame
 from .formats.gathering import Irregular
 from .formats.source import open_source
 from .meaning.assembly import Reading, assemble
-from .meaning.columns import Request, several
+from .meaning.columns import Request, as_list
 from .meaning.finding import choose_table
 from .meaning.roles import assign_roles
 from .notes import Caution, refusal
@@ -124,8 +124,8 @@ def read_catalog(
         readme=readme,
         keep_lower_limits=keep_lower_limits,
         weight_column=weight_column,
-        where=several(where),
-        keep=several(keep),
+        where=as_list(where),
+        keep=as_list(keep),
         unique=unique,
     )
     return reading.catalog

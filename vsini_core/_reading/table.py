@@ -21,6 +21,8 @@ Kind: TypeAlias = Literal["", "number", "text", "mark", "nested"]
 
 # Binary formats can pack billions of equal values into a few bytes.
 MAX_ROWS = 100_000_000
+# This many cells at the top of a column show whether most of its cells are distinct.
+_DISTINCT_SAMPLE = 2000
 
 
 class Use(Enum):
@@ -68,7 +70,7 @@ class Text:
 
     @classmethod
     def of(cls, cells: Sequence[str]) -> "Text":
-        if len(set(cells[:2000])) > 1000:
+        if len(set(cells[:_DISTINCT_SAMPLE])) > _DISTINCT_SAMPLE // 2:
             # Most cells are distinct, so a search for repeats would cost more than it saves.
             return cls(list(map(str.strip, cells)), np.arange(len(cells)))
         code_of = {cell: code for code, cell in enumerate(dict.fromkeys(cells))}
@@ -89,10 +91,12 @@ class Text:
         """Blank the cells that equal the file's declared null, as text or as a number."""
         if not null:
             return self
-        return Text(["" if _same(label, null) else label for label in self.labels], self.codes)
+        return Text(
+            ["" if _equals_null(label, null) else label for label in self.labels], self.codes
+        )
 
 
-def _same(label: str, null: str) -> bool:
+def _equals_null(label: str, null: str) -> bool:
     try:
         return label == null or Decimal(label) == Decimal(null)
     except ArithmeticError:
@@ -149,7 +153,7 @@ def table_of(fields: list[Field], fetch: Callable[[int, Use], Cells], name: str 
     return Table(fields, lambda wanted: [fetch(i, use) for i, use in wanted.items()], name=name)
 
 
-def gathered(rows: Iterable[Sequence[str]], positions: Iterable[int]) -> list[Text]:
+def columns_of_rows(rows: Iterable[Sequence[str]], positions: Iterable[int]) -> list[Text]:
     """Return some columns of a table that is stored row by row."""
     columns: dict[int, list[str]] = {i: [] for i in positions}
     targets = [(i, column.append) for i, column in columns.items()]

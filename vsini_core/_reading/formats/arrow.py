@@ -10,8 +10,8 @@ import numpy as np
 from ..._util.extras import require
 from ..table import Cells, Field, Kind, Table, Text, Use, as_text, check_rows, table_of
 from .ecsv import described_fields, with_mask_columns
-from .guard import parsing
-from .identifiers import coded_names
+from .external_parsers import parsing
+from .name_codes import coded_names
 from .votable import read_votable
 
 
@@ -64,9 +64,9 @@ def _described(metadata: dict[str, str]) -> dict[str, Field]:
 
 
 def _field(column: Any) -> Field:
-    said = {as_text(key).lower(): as_text(text) for key, text in (column.metadata or {}).items()}
-    unit = said.get("unit") or said.get("units", "")
-    return Field(column.name, unit, said.get("description", ""), said.get("ucd", ""))
+    stated = {as_text(key).lower(): as_text(text) for key, text in (column.metadata or {}).items()}
+    unit = stated.get("unit") or stated.get("units", "")
+    return Field(column.name, unit, stated.get("description", ""), stated.get("ucd", ""))
 
 
 def _kind(arrow_type: Any) -> Kind:

@@ -11,7 +11,7 @@ from ..notes import abridged, refusal
 from ..table import Field, Kind, Table, Text, Use, table_of
 from ..text.cells import is_blank, parse_cell
 from .decoding import decode
-from .guard import astropy_parsing
+from .external_parsers import astropy_parsing
 from .source import open_source, read_whole
 
 _HEADING = re.compile(r"^Byte-(?:by|per)-byte Description(?: of(?: files?)?)?:?(.*)", re.I | re.M)
@@ -145,7 +145,9 @@ def _check_bytes(rows: list[str], column: Any, columns: list[Any]) -> None:
             # Columns may touch, but then their decimal points must be where the format says.
             cells = (row[column.start : column.end] for row in cut)
             misplaced = sum(decimals != str(len(cell.partition(".")[2])) for cell in cells)
-            cut = cut if column.raw_type[0] == "F" and 2 * misplaced > len(rows) else []
+            is_fixed_point = column.raw_type[0] == "F"
+            are_most_misplaced = misplaced > len(rows) / 2
+            cut = cut if is_fixed_point and are_most_misplaced else []
         if cut:
             sample = cut[0][max(column.start - 5, 0) : column.end + 5]
             raise refusal(

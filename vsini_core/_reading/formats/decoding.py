@@ -47,7 +47,9 @@ def _marked_encoding(data: bytes) -> str | None:
     # UTF-16 without a byte order mark still has a zero in every second byte of ASCII text.
     start = data[:400]
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 > 10 * min(even, odd):
+    one_side_has_many = max(even, odd) > len(start) / 4
+    other_side_has_few = min(even, odd) < len(start) / 40
+    if one_side_has_many and other_side_has_few:
         return "utf-16-be" if even > odd else "utf-16-le"
     declared = _XML_DECLARATION.match(start)
     return declared[1].decode() if declared else None

@@ -8,18 +8,25 @@ from itertools import filterfalse, pairwise
 
 from ..._util.errors import InputValueError
 from ..notes import refusal
-from ..table import Field, Table, Text, Use, Wanted, gathered
+from ..table import Field, Table, Text, Use, Wanted, columns_of_rows
 from ..text.cells import (
     has_number,
     refuse_ambiguous_points,
+    resolve_decimal_commas,
     shows_decimal_commas,
-    with_commas_settled,
 )
 from ..text.identifiers import identifier_rank
 from .header import Header
 from .layout import COMMENT, NOT_A_ROW, SAMPLE_LINES, Layout, find_layout, split_tables
-from .splitting import SPACES, cut_at_gutters, names_vsini, split_line, split_lines, usual_width
-from .status import server_cautions
+from .query_status import server_cautions
+from .splitting import (
+    SPACES,
+    find_aligned_columns,
+    names_vsini,
+    split_line,
+    split_lines,
+    usual_width,
+)
 
 _VIZIER_REMARK = re.compile(r"#(?:INFO|RESOURCE|Name|Title|Coosys|END)")
 # Under these headings a cell such as 1,2 is a list, and says nothing about the decimal mark.
@@ -53,7 +60,7 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
         # The headings decide whether "< 2" is one cell, or a flag and a value.
         quoted = quoted or any(len(row.split()) != len(header.names) for row in body)
         if quoted:
-            header, spans = _settle_spaces(header, body, notes)
+            header, spans = _resolve_spaces(header, body, notes)
     elif _has_row_labels(header, [split_line(line, separator) for line in body[:SAMPLE_LINES]]):
         header = _with_row_labels(header, notes)
     fields = replace(layout, header=header).fields()
@@ -84,16 +91,16 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
         if not shows_decimal_commas(sample):
             return columns
         _check_points(fields, wanted, columns)
-        return list(map(with_commas_settled, columns))
+        return list(map(resolve_decimal_commas, columns))
 
     def load_as_written(wanted: Wanted) -> list[Text]:
         if spans:
             return [Text.of([line[spans[i]] for line in body]) for i in wanted]
         try:
-            return gathered(rows(quoted), wanted)
+            return columns_of_rows(rows(quoted), wanted)
         except csv.Error:
             # The quotation marks do not pair up, so they are text, such as arcseconds.
-            return gathered(rows(False), wanted)
+            return columns_of_rows(rows(False), wanted)
 
     name = next((x.split("\t")[1].strip(" :") for x in lines[:1] if x.startswith("#Table\t")), "")
     return Table(fields, load, notes, summary_rows, name)
@@ -115,14 +122,14 @@ def _count_disabled_rows(lines: list[str]) -> int:
     return sum(bool(re.search(r"\d", x)) for x in comments if not _VIZIER_REMARK.match(x))
 
 
-def _settle_spaces(
+def _resolve_spaces(
     header: Header, body: list[str], notes: list[str]
 ) -> tuple[Header, list[slice] | None]:
     """Return the header, and the spans of aligned columns if splitting at spaces fails."""
     widths = set(map(len, split_lines(body, SPACES)))
     if widths == {len(header.names)}:
         return header, None
-    if header.line and (spans := cut_at_gutters(header.line, body)):
+    if header.line and (spans := find_aligned_columns(header.line, body)):
         names = [header.line[span] for span in spans]
         units = header.units if len(header.units) == len(names) else []
         if len(spans) > 1 and names_vsini(names) == names_vsini(header.names):
@@ -156,9 +163,8 @@ def _has_row_labels(header: Header, rows: list[list[str]]) -> bool:
     # or has the heading of an identifier.
     is_named = identifier_rank(Field(header.names[0])) is not None and has_number(first)
     is_rising = all(map(str.isdecimal, labels)) and list(labels) == sorted(labels, key=int)
-    return (
-        len(set(labels)) == len(labels) and not is_named and (is_rising or not has_number(labels))
-    )
+    are_distinct = len(set(labels)) == len(labels)
+    return are_distinct and not is_named and (is_rising or not has_number(labels))
 
 
 def _with_row_labels(header: Header, notes: list[str]) -> Header:

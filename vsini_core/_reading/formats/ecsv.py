@@ -14,8 +14,19 @@ from typing import Any
 import numpy as np
 
 from ..._util.extras import require
-from ..table import Cells, Field, Kind, Table, Text, Use, Wanted, as_text, blanked_cells, gathered
-from .guard import astropy_parsing, parsing
+from ..table import (
+    Cells,
+    Field,
+    Kind,
+    Table,
+    Text,
+    Use,
+    Wanted,
+    as_text,
+    blanked_cells,
+    columns_of_rows,
+)
+from .external_parsers import astropy_parsing, parsing
 
 _HEADER = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+")
 
@@ -39,7 +50,7 @@ def read_ecsv(text: str) -> Table:
                 elif not row[0].startswith("#"):
                     raise ValueError(f"a row has {len(row)} cells, not {len(fields)}")
 
-    return with_mask_columns(Table(fields, lambda wanted: gathered(rows(), wanted)))
+    return with_mask_columns(Table(fields, lambda wanted: columns_of_rows(rows(), wanted)))
 
 
 def with_mask_columns(table: Table) -> Table:
@@ -74,8 +85,8 @@ def _parse(lines: list[str], form: str) -> Any:
 def _field(column: dict[str, Any]) -> Field:
     meta = dict(column.get("meta") or {})
     ucd = column.get("ucd", meta.get("ucd"))
-    said = (column["name"], column.get("unit"), column.get("description"), ucd)
-    name, unit, description, ucd = map(as_text, said)
+    stated = (column["name"], column.get("unit"), column.get("description"), ucd)
+    name, unit, description, ucd = map(as_text, stated)
     return Field(name, unit, description, ucd, _kind(column))
 
 

@@ -17,8 +17,8 @@ from ..._util.extras import require
 from ..table import Cells, Field, Kind, Table, Text, Use, Wanted, kind_of
 from ..text.cells import measure
 from .ecsv import with_mask_columns
-from .guard import astropy_parsing
-from .identifiers import cells_for
+from .external_parsers import astropy_parsing
+from .name_codes import cells_for
 from .source import BLOCK_BYTES
 
 _REAL_FORM = re.compile(r"[FED]\d+\.(\d{1,3})")

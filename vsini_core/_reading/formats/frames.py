@@ -8,7 +8,7 @@ from ..._util.errors import InputTypeError
 from ..._util.units import unit_of
 from ..table import Field, Kind, Table, as_text, kind_of, kind_of_objects, table_of
 from .arrow import arrow_table
-from .identifiers import cells_for
+from .name_codes import cells_for
 
 
 def read_frame(frame: Any) -> Table:

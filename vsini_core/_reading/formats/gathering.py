@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..._native import delimited
 from ..._util.types import Floats
 from ..table import Cells, Text, Use
-from ..text.cells import names_nothing
+from ..text.cells import is_missing_name
 from ..text.identifiers import REFERENCE_SAMPLE, holds_references
 from ..text.markup import plain
 
@@ -49,10 +49,10 @@ class Spans(NamedTuple):
 class Gatherer:
     """A gatherer collects one column: as numbers where its use allows, and otherwise as text."""
 
-    def __init__(self, use: Use, room: int) -> None:
+    def __init__(self, use: Use, capacity: int) -> None:
         self._use, self._count, self._code_of = use, 0, {b"": 0}
         # The system allocates no memory for capacity that is never written.
-        self._numbers, self._codes = np.empty(room), np.zeros(room, np.intp)
+        self._numbers, self._codes = np.empty(capacity), np.zeros(capacity, np.intp)
 
     def add(self, spans: Spans) -> None:
         rows = slice(self._count, self._count + len(spans.ends))
@@ -90,7 +90,7 @@ def _fill_with_hashes(keys: Floats, spans: Spans) -> None:
         return
     suspects = delimited.hashes(*spans, keys)
     texts = spans.texts(suspects)
-    blanks = {text for text in set(texts) if names_nothing(text.decode())}
+    blanks = {text for text in set(texts) if is_missing_name(text.decode())}
     keys[suspects[[text in blanks for text in texts]]] = np.nan
 
 
@@ -102,7 +102,9 @@ def _fill_with_numbers(values: Floats, spans: Spans) -> NDArray[np.intp]:
     # float() converts exponents and long decimals. If one such cell fails, all stay text.
     text = np.frombuffer(spans.block, np.uint8)
     first, last = text[spans.starts[others]], text[spans.ends[others] - 1]
-    rows = others[(first >= _PLUS) & (first <= _NINE) & (last >= _ZERO) & (last <= _NINE)]
+    starts_like_number = (first >= _PLUS) & (first <= _NINE)
+    ends_in_digit = (last >= _ZERO) & (last <= _NINE)
+    rows = others[starts_like_number & ends_in_digit]
     texts = spans.texts(rows)
     if b"_" not in b"".join(texts):  # float() would read 1_2 as twelve.
         with suppress(ValueError):

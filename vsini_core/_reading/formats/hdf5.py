@@ -11,8 +11,8 @@ from ..._util.errors import InputValueError
 from ..._util.extras import require
 from ..table import Field, Table, as_text, check_rows, kind_of, table_of
 from .ecsv import described_fields, with_mask_columns
-from .guard import parsing
-from .identifiers import cells_for
+from .external_parsers import parsing
+from .name_codes import cells_for
 
 _Columns: TypeAlias = list[tuple[Field, Callable[[], Any]]]
 _ASTROPY_HEADER = ".__table_column_meta__"
@@ -38,7 +38,7 @@ def _walk(group: Any, seen: set[Any]) -> dict[str, _Columns]:
     for name, dataset in datasets.items():
         if dataset.dtype.names and dataset.ndim == 1:
             found[dataset.name] = _records(dataset, datasets.get(name + _ASTROPY_HEADER))
-        elif not name.endswith(_ASTROPY_HEADER) and _BARE_DIMENSION not in _said(dataset, "name"):
+        elif _is_column(name, dataset):
             loose.append((_field(name, dataset), partial(_read, dataset, ())))
     if "pandas_type" in group.attrs:  # The subgroups hold only indexes and categories.
         return found | {group.name: _blocks(datasets)}
@@ -50,6 +50,11 @@ def _walk(group: Any, seen: set[Any]) -> dict[str, _Columns]:
     return found
 
 
+def _is_column(name: str, dataset: Any) -> bool:
+    """Return False for astropy's header, and for a netCDF dimension that has no values."""
+    return not name.endswith(_ASTROPY_HEADER) and _BARE_DIMENSION not in _attribute(dataset, "name")
+
+
 def _table(columns: _Columns, name: str) -> Table:
     fetch = parsing("HDF5")(lambda i, use: cells_for(columns[i][1](), use))
     return with_mask_columns(table_of([field for field, _ in columns], fetch, name))
@@ -58,14 +63,15 @@ def _table(columns: _Columns, name: str) -> Table:
 def _read(dataset: Any, key: Any) -> Any:
     """Return the values as xarray decodes them, by the CF conventions of netCDF."""
     check_rows(len(dataset))
-    values, said = dataset[key], dataset.attrs
+    values, attributes = dataset[key], dataset.attrs
     blank = np.zeros(values.shape, bool)
     for attribute in ("_FillValue", "missing_value"):
-        blank |= np.isin(values, said.get(attribute, []))
-    if values.dtype.kind in "iu" and (unsigned := _said(dataset, "_unsigned")):
+        blank |= np.isin(values, attributes.get(attribute, []))
+    if values.dtype.kind in "iu" and (unsigned := _attribute(dataset, "_unsigned")):
         values = values.astype(f"{'u' if unsigned == 'true' else 'i'}{values.itemsize}")
-    if "scale_factor" in said or "add_offset" in said:
-        values = values.astype(float) * said.get("scale_factor", 1) + said.get("add_offset", 0)
+    if "scale_factor" in attributes or "add_offset" in attributes:
+        scale, offset = attributes.get("scale_factor", 1), attributes.get("add_offset", 0)
+        values = values.astype(float) * scale + offset
     return np.ma.MaskedArray(values, blank)
 
 
@@ -78,7 +84,7 @@ def _records(dataset: Any, header: Any) -> _Columns:
     for name in names:
         dtype = dataset.dtype[name]
         field = described.get(name, Field(name, description=_codes(dtype)))
-        is_coded = _said(dataset, f"{name}_meta".lower()) == "category"
+        is_coded = _attribute(dataset, f"{name}_meta".lower()) == "category"
         obstacle = _CODED_BY_PANDAS if is_coded else _obstacle(dataset)
         field = replace(field, kind=kind_of(dtype), obstacle=obstacle)
         columns.append((field, partial(_read, dataset, name)))
@@ -88,12 +94,12 @@ def _records(dataset: Any, header: Any) -> _Columns:
 def _field(name: str, dataset: Any) -> Field:
     is_text = require("h5py", "Reading HDF5").check_string_dtype(dataset.dtype)
     kind = kind_of(dataset.dtype, dataset.shape[1:]) or ("text" if is_text else "nested")
-    description = _said(dataset, "description", "long_name") + _codes(dataset.dtype, dataset)
-    unit, ucd = _said(dataset, "unit", "units"), _said(dataset, "ucd")
+    description = _attribute(dataset, "description", "long_name") + _codes(dataset.dtype, dataset)
+    unit, ucd = _attribute(dataset, "unit", "units"), _attribute(dataset, "ucd")
     return Field(name, unit, description, ucd, kind, _obstacle(dataset), len(dataset))
 
 
-def _said(dataset: Any, *keys: str) -> str:
+def _attribute(dataset: Any, *keys: str) -> str:
     """Return the first attribute with one of these names as text, ignoring letter case."""
     texts = (dataset.attrs[key] for key in dataset.attrs if key.lower() in keys)
     return next((as_text(x) for text in texts for x in np.ravel(text)), "")
@@ -103,7 +109,7 @@ def _codes(dtype: Any, dataset: Any = None) -> str:
     """Describe the codes of an enumeration or of CF flags, in the form "; 1 = upper limit"."""
     code_of = require("h5py", "Reading HDF5").check_enum_dtype(dtype) or {}
     if dataset is not None and "flag_values" in dataset.attrs:
-        meanings = _said(dataset, "flag_meanings").split()
+        meanings = _attribute(dataset, "flag_meanings").split()
         code_of = dict(zip(meanings, np.ravel(dataset.attrs["flag_values"]), strict=False))
     return "".join(f"; {code} = {name.replace('_', ' ')}" for name, code in code_of.items())
 

@@ -9,6 +9,10 @@ from ..text.cells import has_number, is_blank, parse_cell
 from ..text.units import is_unit, km_per_second, without_brackets
 from .splitting import SPACES, heading_words, names_vsini, split_line, usual_width
 
+# A row of units and two horizontal rules may separate the headings from the data.
+_MOST_LINES_UNDER_HEADER = 3
+# A header line is sought among this many comments above the data.
+_MOST_COMMENTS_SEARCHED = 20
 _LEGEND_ENTRY = re.compile(r"(?:col(?:umn|\.)? ?)?\(?(\d{1,4})(?:[:.)]+| -)? +(\S.*)", re.I)
 
 
@@ -42,16 +46,21 @@ def find_header(sample: Sequence[str], comments: Sequence[str], separator: str) 
         if units_at == first_data - 2 and len(rows[headings_at]) == len(rows[units_at]) > 1:
             above.pop()
 
+    def count_filled(i: int) -> int:
+        return min(sum(map(bool, headings[i])), width)
+
     def fitness(i: int) -> tuple[bool, int, bool, int]:
-        filled = min(sum(map(bool, headings[i])), width)
-        fits = separator != SPACES or len(headings[i]) == width
-        return fits, filled, i in named, min(i, first_data) if i <= first_data else -i
+        """Score a line as the header. The criteria are in order of importance."""
+        has_right_width = separator != SPACES or len(headings[i]) == width
+        # The last line above the data is the best, and lines among the data are the worst.
+        closeness = i if i <= first_data else -i
+        return has_right_width, count_filled(i), i in named, closeness
 
     chosen = max({*named, *above}, key=fitness, default=None)
     commented = _from_comments(comments, separator, width)
     if commented and (chosen is None or (names_vsini(commented.names) and chosen not in named)):
         header = replace(commented, commented=True)
-    elif chosen is not None and (chosen in named or 2 * fitness(chosen)[1] > width):
+    elif chosen is not None and (chosen in named or count_filled(chosen) > width / 2):
         header = Header(headings[chosen], chosen + 1, sample[chosen], titles=chosen)
     else:
         return Header([""] * width, first_data, titles=first_data)
@@ -68,7 +77,10 @@ def _is_data(row: Sequence[str], width: int) -> bool:
     numbers = sum(parse_cell(cell) is not None for cell in row)
     if len(row) == width == 1 and not _is_rule(row):
         return bool(numbers) or is_blank(row[0])
-    return numbers > 0 if len(row) == width else 2 * numbers >= len(row) > 0
+    if len(row) == width:
+        return numbers > 0
+    # A line of another width may be a title, so at least half of its cells must be numbers.
+    return bool(row) and numbers >= len(row) / 2
 
 
 def _is_rule(row: Sequence[str]) -> bool:
@@ -85,11 +97,12 @@ def _is_units(row: Sequence[str]) -> bool:
 def _take_units(header: Header, rows: Sequence[list[str]]) -> None:
     """Store the row of units in the header, and move its first row past units and dashes."""
     start = header.first_row
-    for i in range(start, min(start + 3, len(rows))):
+    for i in range(start, min(start + _MOST_LINES_UNDER_HEADER, len(rows))):
         row = rows[i]
-        ruled_off = i == start < len(rows) - 1 and _is_rule(rows[i + 1]) and not has_number(row)
+        is_above_rule = i + 1 < len(rows) and _is_rule(rows[i + 1])
+        is_ruled_off = i == start and is_above_rule and not has_number(row)
         if not _is_rule(row):
-            if not (_is_units(row) or ruled_off):
+            if not (_is_units(row) or is_ruled_off):
                 return
             if len(row) == len(header.names):
                 header.units = row
@@ -107,7 +120,7 @@ def _from_comments(comments: Sequence[str], separator: str, width: int) -> Heade
     legend = {int(m[1]): m[2] for m in map(_LEGEND_ENTRY.fullmatch, pieces) if m}
     if width > 1 and sorted(legend) == list(range(1, width + 1)):
         return Header([legend[n] for n in sorted(legend)], 0)
-    lines = [line for line in reversed(comments[-20:]) if line.strip()]
+    lines = [line for line in reversed(comments[-_MOST_COMMENTS_SEARCHED:]) if line.strip()]
     candidates = [
         (line, row)
         for line in lines

@@ -4,7 +4,7 @@ from typing import Any
 
 from ..._util.extras import require
 from ..table import Field, Table, Text, Use, as_text, table_of
-from .guard import astropy_parsing
+from .external_parsers import astropy_parsing
 
 
 def read_ipac(text: str) -> Table:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._util.errors import InputValueError
 from ..table import Field, Table, Text, as_text, kind_of_objects, table_of
-from .guard import parsing
+from .external_parsers import parsing
 from .splitting import names_vsini
 from .votable import declared_kind
 
@@ -79,15 +79,15 @@ def _headings(document: dict[str, Any]) -> list[Field]:
 
 
 def _field(column: dict[str, Any]) -> Field:
-    said = {key.lower(): as_text(value) for key, value in column.items()}
-    if "name" not in said:
+    stated = {key.lower(): as_text(value) for key, value in column.items()}
+    if "name" not in stated:
         raise ValueError("one of its columns has no name")
     return Field(
-        said["name"],
-        said.get("unit") or said.get("units", ""),
-        said.get("description", ""),
-        said.get("ucd", ""),
-        declared_kind(said.get("datatype", ""), said.get("arraysize")),
+        stated["name"],
+        stated.get("unit") or stated.get("units", ""),
+        stated.get("description", ""),
+        stated.get("ucd", ""),
+        declared_kind(stated.get("datatype", ""), stated.get("arraysize")),
     )
 
 

@@ -3,7 +3,7 @@
 import re
 
 from ..._util.errors import InputValueError
-from ..table import Table, Text, Wanted, gathered, named_fields
+from ..table import Table, Text, Wanted, columns_of_rows, named_fields
 from ..text.cells import has_number
 from ..text.markup import plain
 
@@ -67,6 +67,6 @@ def _table(head: list[list[str]], rows: list[list[str]]) -> Table:
                     f"the row that starts with {row[0][:30]!r} has {len(row)} cells under "
                     f"{width} headings: check its & and \\\\"
                 )
-        return gathered((row + [""] * (width - len(row)) for row in rows), wanted)
+        return columns_of_rows((row + [""] * (width - len(row)) for row in rows), wanted)
 
     return Table(named_fields(names), load)

@@ -66,7 +66,7 @@ class Layout:
         has_names = identifier_rank(Field(self.header.names[0])) is not None
         stars: list[str] = []
         for place, (is_summary, block) in enumerate(blocks):
-            is_closing = 0 < place == len(blocks) - 1
+            is_closing = place > 0 and place == len(blocks) - 1
             if is_summary and (has_names or is_closing) and any(map(_TOTAL_START.match, block)):
                 # Stars may be named by letters. An N that follows an M is then a star, not a count.
                 if stars and re.match(r'"?M\W.*\n"?N\W', f"{stars[-1]}\n{block[0]}"):
@@ -145,14 +145,14 @@ def _is_headed_by_comment(layout: Layout, lines: list[str]) -> bool:
     column = next(i for i, name in enumerate(names) if names_vsini([name]))
     *above, first = (split_line(line, layout.separator) for line in lines)
     return not any(
-        (parse_cell(row[column]) and _outline(row) == _outline(first))
+        (parse_cell(row[column]) and _numeric_cells(row) == _numeric_cells(first))
         or (all(row) and names_vsini([row[column]]))
         for row in above
         if len(row) == len(names)
     )
 
 
-def _outline(row: list[str]) -> list[bool]:
+def _numeric_cells(row: list[str]) -> list[bool]:
     """Return which cells of a row are numbers."""
     return [parse_cell(cell) is not None for cell in row]
 

@@ -20,16 +20,16 @@ from . import source
 from .decoding import decode
 from .gathering import MARGIN, Gatherer, Irregular, Spans
 from .layout import HEAD_ROWS, NOT_A_ROW, RULE, TOTALS, Layout, find_layout, split_tables
+from .query_status import server_cautions
 from .splitting import SPACES, WHOLE_LINE
-from .status import server_cautions
 
 BLOCK_BYTES = 1 << 20
-SMALLEST_FILE = 1 << 16
+SMALLEST_FILE = 1 << 16  # A file with fewer bytes goes to the general reader.
 
 _HEAD_BYTES = 400_000  # This covers all the text that the detection of formats reads.
 _HEAD_LINES = 2000
 _LONGEST_LINE = 100_000  # The csv module refuses much longer cells.
-_SMALL = 0x202020  # Setting these bits turns three ASCII letters into lowercase.
+_LOWERCASE_BITS = 0x202020  # Setting these bits turns three ASCII letters into lowercase.
 _NEWLINE, _TAB, _SPACE, _QUOTE = b'\n\t "'
 # Comments and empty rows start with one of these bytes.
 _MAY_START_NO_ROW = np.array([chr(c) in ' \t\n,;|"#%/=+' or c > 127 for c in range(256)])
@@ -47,7 +47,9 @@ def read_head(file: IO[bytes]) -> str:
     head += b"".join(file.readline(_LONGEST_LINE) for _ in range(missing))
     notes: list[str] = []
     text = decode(head, None, notes)
-    if notes or b"\0" in head or text.count("\n") != head.count(b"\n"):
+    is_utf8 = not notes and b"\0" not in head
+    has_lone_carriage_returns = text.count("\n") != head.count(b"\n")
+    if not is_utf8 or has_lone_carriage_returns:
         raise Irregular
     return text
 
@@ -56,8 +58,10 @@ def read_regular(file: IO[bytes], head: str) -> Table:
     *preamble, lines = split_tables("\n".join(head.split("\n", _HEAD_LINES)[:_HEAD_LINES]))
     layout = find_layout(lines)
     # With enough rows in the head, the rest of the file cannot change the layout.
-    enough = 2 * HEAD_ROWS
-    if not layout or len(lines) - layout.first_line < enough or any(map(find_layout, preamble)):
+    if not layout or len(lines) - layout.first_line < 2 * HEAD_ROWS:
+        raise Irregular
+    has_earlier_table = any(map(find_layout, preamble))
+    if has_earlier_table:
         raise Irregular
     if layout.separator == SPACES and '"' in head:
         raise Irregular
@@ -67,11 +71,11 @@ def read_regular(file: IO[bytes], head: str) -> Table:
     def load(wanted: Wanted) -> list[Cells]:
         # Reserve 25% more rows than the head suggests, so that the columns seldom have to grow.
         size = file.seek(0, io.SEEK_END)
-        room = int(1.25 * size * head.count("\n") / len(head))
+        capacity = int(1.25 * size * head.count("\n") / len(head))
         file.seek(0)
         for _ in above:
             file.readline()
-        gatherers = {i: Gatherer(use, room) for i, use in wanted.items()}
+        gatherers = {i: Gatherer(use, capacity) for i, use in wanted.items()}
         for block in _blocks(file, size):
             rows = _Block(block, layout)
             for i, gatherer in gatherers.items():
@@ -180,7 +184,7 @@ class _Block:
         if not len(rows):
             return
         a, b, c = (self.bytes.take(first.starts[rows] + k, mode="clip") for k in range(3))
-        letters = ((a.astype(np.intc) * 256 + b) * 256 + c) | _SMALL
+        letters = ((a.astype(np.intc) * 256 + b) * 256 + c) | _LOWERCASE_BITS
         suspect = _MAY_START_NO_ROW.take(a) | np.isin(letters, _TOTAL_OPENINGS)
         every_line = Spans(self.block, self.line_starts, self.line_ends)
         for line in map(bytes.decode, every_line.texts(rows[suspect])):

@@ -24,8 +24,8 @@ def split_lines(
         return ([line.strip().strip('"')] for line in lines)
     if separator == SPACES:
         text = "".join(lines)
-        careful = quoted and any(mark in text for mark in _MARKS_THAT_JOIN)
-        return map(_words if careful else str.split, lines)
+        may_join_words = quoted and any(mark in text for mark in _MARKS_THAT_JOIN)
+        return map(_words if may_join_words else str.split, lines)
     if quoted:
         return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
     return (line.split(separator) for line in lines)
@@ -55,7 +55,9 @@ def find_separator(sample: Sequence[str], comments: Sequence[str]) -> str:
     for separator in (*present, SPACES):
         rows = [split_line(line, separator) for line in sample]
         divided = [row for row in rows if len(row) > 1]
-        if not divided or (2 * len(divided) < len(rows) and len(rows[-1]) == 1):
+        # Titles may leave many lines undivided, but then the last line is still a row.
+        divides_few = len(divided) < len(rows) / 2
+        if not divided or (divides_few and len(rows[-1]) == 1):
             continue
         width = usual_width(divided)
         headings = [*divided, *(split_line(line, separator) for line in comments[-3:])]
@@ -74,7 +76,7 @@ def find_separator(sample: Sequence[str], comments: Sequence[str]) -> str:
     return best
 
 
-def cut_at_gutters(header: str, lines: Sequence[str]) -> list[slice] | None:
+def find_aligned_columns(header: str, lines: Sequence[str]) -> list[slice] | None:
     """Return the spans of columns aligned under their headings, or None if they are not aligned."""
     everything = [header, *lines]
     if any("\t" in line for line in everything):
@@ -83,9 +85,9 @@ def cut_at_gutters(header: str, lines: Sequence[str]) -> list[slice] | None:
     used: set[int] = set()
     for outline in {re.sub(r"\S", "x", line) for line in everything}:
         used.update(i for i, mark in enumerate(outline) if mark == "x")
-    shadow = "".join("x" if i in used else " " for i in range(max(used) + 1))
+    occupied = "".join("x" if i in used else " " for i in range(max(used) + 1))
     spans: list[slice] = []
-    for run in re.finditer("x+", shadow):
+    for run in re.finditer("x+", occupied):
         heading = header[run.start() : run.end()].strip()
         if heading and len(heading_words(heading)) > 1:
             return None

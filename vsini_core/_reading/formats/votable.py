@@ -13,9 +13,9 @@ from xml.etree.ElementTree import Element
 
 from ..._util.errors import InputValueError
 from ..._util.extras import require
-from ..table import Cells, Field, Kind, Table, Text, Wanted, cells_of, gathered
-from .guard import astropy_parsing, parsing
-from .status import server_cautions
+from ..table import Cells, Field, Kind, Table, Text, Wanted, cells_of, columns_of_rows
+from .external_parsers import astropy_parsing, parsing
+from .query_status import server_cautions
 
 # astropy would open the address of a remote stream, and an entity could hide one.
 _REFERENCE = re.compile(r"""<!ENTITY|<(?:[^\s<>:]+:)?STREAM\b(?:[^<>"']|"[^"]*"|'[^']*')*?href""")
@@ -67,7 +67,7 @@ def _table(element: Element, layout: Element, rows: list[str], data: bytes, numb
     def load(wanted: Wanted) -> list[Cells]:
         if element.find("{*}DATA//{*}STREAM") is not None:
             return _decode_stream(data, number, wanted)
-        texts = gathered(map(split, rows), wanted)
+        texts = columns_of_rows(map(split, rows), wanted)
         return [_cells(text, columns[i]) for i, text in zip(wanted, texts, strict=True)]
 
     def split(row: str) -> list[str]:

@@ -12,7 +12,7 @@ from ..._util.errors import InputValueError
 from ..._util.extras import require
 from ..table import Table, as_text
 from .delimited import delimited_tables
-from .guard import parsing, silenced
+from .external_parsers import parsing, silenced
 
 # This unpacked size is about a million rows of a dozen cells, which are all held in memory.
 MAX_WORKBOOK_BYTES = 1 << 29
@@ -76,7 +76,7 @@ class _FilledCells:
         text = " ".join(as_text(cell.value).split())
         if type(cell.value) in (int, float):
             self._with_numbers.add(cell.row)
-            limit, percent, is_scaled = _marks(cell.number_format)
+            limit, percent, is_scaled = _signs_of_format(cell.number_format)
             if limit is None:
                 cause = f"shows some numbers as limits, by the format {cell.number_format!r}"
                 self._obstacles[cell.column] = f"{cause}: save the sheet as CSV"
@@ -110,7 +110,7 @@ class _FilledCells:
 
 
 @lru_cache
-def _marks(number_format: str) -> tuple[str | None, str, bool]:
+def _signs_of_format(number_format: str) -> tuple[str | None, str, bool]:
     """Return a number format's limit sign, its percent sign, and whether it multiplies by 100.
 
     The limit sign is None if the format shows one for some numbers and not for others.

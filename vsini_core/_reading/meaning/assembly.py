@@ -99,11 +99,13 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
         columns["errors"] = origins[0] if len(origins) == 1 else origins
     lower_limits = None if limits is None else limits[kept] == LOWER
     catalog = Catalog(
-        vsini=speeds.numbers.values.take(kept) * speeds.size,
+        vsini=speeds.numbers.values.take(kept) * speeds.unit_size,
         errors=None if errors is None else errors.take(kept),
         upper_limits=None if limits is None else limits[kept] == UPPER,
         weights=None if weights is None else weights[kept],
-        extra={key: _extra(cells[i][kept], fields[i], notes) for key, i in roles.kept.items()},
+        extra={
+            key: _kept_column(cells[i][kept], fields[i], notes) for key, i in roles.kept.items()
+        },
         columns=columns,
         left_out=rows.left_out,
         lower_limits=lower_limits if lower_limits is not None and lower_limits.any() else None,
@@ -153,14 +155,14 @@ def _measured(column: Values, kept: _Indices, star: _Indices | None, notes: list
     if errors is not None:
         errors = errors[rows]
         # If most errors exceed their values, one of the two columns holds something else.
-        if quantity.least > 0 and np.sum(errors > values) > np.sum(errors <= values):
+        if quantity.minimum > 0 and np.sum(errors > values) > np.sum(errors <= values):
             share = f"{np.nanmedian(errors / values):.0%} of the {quantity.name}"
             cause = f"the errors in {origins[0]!r} are typically {share} in {name!r}"
             raise refusal(cause, "check {column} and {error_column}", **quantity.options)
     return Measured(values, errors, name, origins, column.unit)
 
 
-def _extra(cells: Cells, field: Field, notes: list[str]) -> NDArray[Any]:
+def _kept_column(cells: Cells, field: Field, notes: list[str]) -> NDArray[Any]:
     """Return a column that the caller asked to keep, with NaN for its placeholders."""
     name, column = field.name, typed(cells, field)
     if isinstance(cells, Text) and column.dtype.kind == "f" and not field.kind:

@@ -60,7 +60,7 @@ def locate(table: Table, request: Request, notes: list[str]) -> Located:
         if len(errors) < 2 and "error" not in roles.values():
             errors = _pair_of_errors(fields, value, quantity, notes) or errors
     elif request.error_column is not None and request.error_column is not False:
-        errors = [table.position(key, choice) for key in several(request.error_column)]
+        errors = [table.position(key, choice) for key in as_list(request.error_column)]
         if len(errors) not in (1, 2):
             raise refusal(f"{len(errors)} columns of errors", "give {one} one or two", one=choice)
     may_be_interval = len(errors) == 2 and roles.get(errors[0]) in ("upper side", "bound")
@@ -77,7 +77,7 @@ def locate(table: Table, request: Request, notes: list[str]) -> Located:
     return Located(request, fields, value, errors, may_be_interval, limits, flags)
 
 
-def several(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     """Return an option that may be None, one item or several items as a list."""
     if given is None:
         return []
@@ -113,14 +113,14 @@ def _role(fields: list[Field], value: int, other: int, quantity: Quantity, adjac
         if rival.name.lower() == ours.name.lower():  # Only case separates e_vsini from e_Vsini.
             is_closer = rival.name != ours.name and rival.name in theirs.name
         else:
-            is_longer = _letters(rival, quantity) > _letters(ours, quantity)
+            is_longer = _count_letters(rival, quantity) > _count_letters(ours, quantity)
             is_closer = not by_name or (is_longer and not named_role(ours, rival, quantity))
         if is_closer and named_role(rival, theirs, quantity):
             return ""
     return role
 
 
-def _letters(field: Field, quantity: Quantity) -> int:
+def _count_letters(field: Field, quantity: Quantity) -> int:
     return sum(map(len, parse_heading(field.name, quantity).words))
 
 

@@ -12,8 +12,8 @@ from ..text.headings import Rank, may_hold, named_role, rank, unit_of
 from ..text.quantities import RADIUS, VSINI, Quantity
 
 # Only this many candidates are compared with all the others, which bounds the time.
-_MOST_OWNERS = 30
-_OF_PLANETS = re.compile(
+_MOST_CANDIDATES_COMPARED = 30
+_PLANET_HEADING = re.compile(
     r"^(?:pl|koi|tce|toi)(?:_|$)|^planet|(?:^|_|p)orb|transit(?!s)|^ecc"
     r"|^(?:r_?p|m_?p|m_?sini|t0|depth|sma)$",
     re.I,
@@ -41,7 +41,8 @@ def choose_table(
     best = [place for place in order if order[place] == min(order.values())]
     every = [(i, j) for i in filled for j in range(len(tables[i].fields))]
     rivals = {tables[i].fields[j].name: i for i, j in best or every}
-    if column is None and (not best or len(set(rivals.values())) > 1):
+    is_in_several_tables = len(set(rivals.values())) > 1
+    if column is None and (not best or is_in_several_tables):
         listed = abridged((f"{name!r} in table {i + 1}" for name, i in rivals.items()), 30)
         cause = "several columns could be v sin i" if best else "no column is named like v sin i"
         raise refusal(f"{cause} ({listed})", "choose with {option.column:=} or {option.table:=}")
@@ -83,7 +84,7 @@ def find_column(table: Table, quantity: Quantity, notes: list[str]) -> int:
         cause = f"no column is named like {a}{quantity.meaning}"
         raise refusal(cause, "choose with {column} from {choices}", choices=choices, **options)
     field = table.fields[best[0]]
-    if ranks[best[0]] >= Rank.SIMILAR and (doubt := _doubt(table, field, quantity)):
+    if ranks[best[0]] >= Rank.SIMILAR and (doubt := _why_ambiguous(table, field, quantity)):
         raise refusal(doubt, "if it is {what}, give it as {column}", what=what, **options)
     if ranks[best[0]] > Rank.QUALIFIED:
         notes.append(f"Column {field.name!r} was taken as {what}.")
@@ -95,7 +96,7 @@ def _ranks(table: Table, quantity: Quantity) -> dict[int, Rank]:
     fields = table.fields
     ranks = {i: found for i, field in enumerate(fields) if (found := rank(field, quantity))}
     # A column that is the error or flag of a candidate is not a candidate itself.
-    for owner in sorted(ranks, key=ranks.__getitem__)[:_MOST_OWNERS]:
+    for owner in sorted(ranks, key=ranks.__getitem__)[:_MOST_CANDIDATES_COMPARED]:
         if owner in ranks:
             owned = [i for i in ranks if named_role(fields[owner], fields[i], quantity)]
             ranks = {i: found for i, found in ranks.items() if i not in owned}
@@ -105,7 +106,7 @@ def _ranks(table: Table, quantity: Quantity) -> dict[int, Rank]:
     return {i: found for i, found in ranks.items() if i in able or found not in taken}
 
 
-def _doubt(table: Table, field: Field, quantity: Quantity) -> str:
+def _why_ambiguous(table: Table, field: Field, quantity: Quantity) -> str:
     """Return why the other columns make a name such as R or P ambiguous, or "" if they do not."""
     unit = unit_of(field, quantity)
     if quantity is VSINI or (quantity is RADIUS and quantity.size_of(unit) == 1):
@@ -113,6 +114,6 @@ def _doubt(table: Table, field: Field, quantity: Quantity) -> str:
     for other in table.fields:
         if field.name == "R" and not unit and _BAND.fullmatch(other.name):
             return f"beside {other.name!r}, column 'R' could be a magnitude"
-        if _OF_PLANETS.search(other.name):
+        if _PLANET_HEADING.search(other.name):
             return f"beside {other.name!r}, column {field.name!r} could be a planet's or an orbit's"
     return ""

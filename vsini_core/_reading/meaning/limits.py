@@ -24,6 +24,8 @@ _CODE_FIRST = re.compile(
     rf"(?:(?:the|an?|value|is|only|v ?sin ?i) )*{_SENSE}"
 )
 _SENSE_FIRST = re.compile(rf"{_SENSE} ?(?:\(|=|:|if|when) ?{_CODE}(?=\)|[,;.]|$| and| or| else)")
+# A numeric column with more distinct values than this holds measurements, not flags.
+_MOST_FLAG_VALUES = 20
 _OPPOSITE = {"0": "1", "1": "0", "true": "false", "false": "true"}
 
 
@@ -94,7 +96,7 @@ def _as_text(cells: Cells, name: str) -> Text | None:
     values = measure(cells, name).values
     values = np.where(np.isnan(values) | is_general_placeholder(values), np.inf, values)
     distinct = np.unique(values)
-    if len(distinct) > 20:
+    if len(distinct) > _MOST_FLAG_VALUES:
         return None
     labels = [f"{value + 0:g}" if np.isfinite(value) else "" for value in distinct]
     return Text(labels, np.searchsorted(distinct, values))

@@ -15,14 +15,19 @@ from ..text.quantities import PROJECTED, VSINI
 _MOST_STARS_COMPARED = 20_000
 # A column with more distinct cells than this holds measurements, not labels of groups.
 _MOST_LABELS = 200
-# Stars without an error count as the slowest if under this share of the others is slower, and
-# that is 2.3 standard deviations below a half, which chance gives one table in a hundred.
-_SLOWER_SHARE, _DEVIATIONS = 0.2, 2.3
+# Stars without an error count as the slowest if, on average, a smaller fraction of the other stars
+# than this is slower than they are.
+_SLOWER_FRACTION = 0.2
+# That fraction must also be this many standard deviations below 1/2, a one-sided test at 1%.
+_CRITICAL_Z = 2.3
+# The rank test needs at least this many stars with an error, and as many without.
+_SMALLEST_GROUP = 3
 
 
 def on_speeds(catalog: Catalog, field: Field) -> list[str]:
     """Return notes on a doubtful column, on extreme values and on unmarked limits."""
-    vsini, fastest, heading = catalog.vsini, VSINI.usual[1], parse_heading(field.name, VSINI)
+    vsini, heading = catalog.vsini, parse_heading(field.name, VSINI)
+    _, fastest = VSINI.plausible_median
     is_rotation = heading.name != "" or field.ucd.lower().startswith("phys.veloc.rotat")
     notes: list[str] = []
     if heading.name == "vbroad":
@@ -62,10 +67,11 @@ def _count_unmarked_limits(catalog: Catalog) -> int:
     step = 1 + len(lacking) // _MOST_STARS_COMPARED
     speeds, sampled = catalog.vsini[::step], lacking[::step]
     without, others = speeds[sampled], np.sort(speeds[~sampled])
-    if min(len(without), len(others)) < 3:
+    if min(len(without), len(others)) < _SMALLEST_GROUP:
         return 0
     # The Mann-Whitney statistic is the fraction of pairs in which the star with an error is slower.
-    share = np.searchsorted(others, without, side="right").mean() / len(others)
-    spread = np.sqrt((len(speeds) + 1) / (12 * len(without) * len(others)))
-    are_slowest = share < min(_SLOWER_SHARE, 0.5 - _DEVIATIONS * spread)
+    fraction = np.searchsorted(others, without, side="right").mean() / len(others)
+    standard_error = np.sqrt((len(speeds) + 1) / (12 * len(without) * len(others)))
+    is_significant = fraction < 0.5 - _CRITICAL_Z * standard_error
+    are_slowest = fraction < _SLOWER_FRACTION and is_significant
     return int(np.count_nonzero(lacking)) if are_slowest else 0

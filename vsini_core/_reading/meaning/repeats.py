@@ -10,7 +10,7 @@ from ..._util.types import Flags, Floats
 from ..catalog import Catalog
 from ..notes import Caution
 from ..table import Cells, Field, Text
-from ..text.cells import names_nothing
+from ..text.cells import is_missing_name
 from ..text.identifiers import (
     BARE_ID,
     CATALOG_NUMBER,
@@ -26,14 +26,16 @@ _MEASURED, _UPPER_LIMIT, _LOWER_LIMIT = range(3)
 # If only one identifier repeats, and in more rows than this, it is a placeholder such as 0.
 _MOST_ROWS_OF_A_LONE_REPEAT = 10
 # Catalog numbers prove that the stars differ only if more than this fraction of the rows has one.
-_NUMBERED_SHARE = 0.9
+_NUMBERED_FRACTION = 0.9
+# A smaller error counts as missing, which keeps the inverse variances finite.
+_SMALLEST_ERROR = 1e-30
 
 
 def _star_keys(cells: Cells, rows: _Indices) -> tuple[NDArray[Any], Flags]:
     """Return a key for each row, equal for equal names, and a mask of the rows with a name."""
     if isinstance(cells, Text):
         code_of = {label: code for code, label in enumerate(cells.labels)}
-        codes = [-1 if names_nothing(label) else code_of[label] for label in cells.labels]
+        codes = [-1 if is_missing_name(label) else code_of[label] for label in cells.labels]
         keys = np.array(codes, np.intp)[cells.codes[rows]]
         return keys, keys >= 0
     keys = cells.data.take(rows)
@@ -68,7 +70,7 @@ def note_repeats(identifiers: list[tuple[Field, Cells]], rows: _Indices, notes: 
         has_names = has_names or identifier_rank(field) != BARE_ID
         if not len(repeated):
             is_number = identifier_rank(field) in (HOST, CATALOG_NUMBER)
-            if is_number and len(keys) > _NUMBERED_SHARE * len(named):
+            if is_number and len(keys) > _NUMBERED_FRACTION * len(named):
                 return
         elif repeated[0] == repeated[-1] and len(repeated) >= _MOST_ROWS_OF_A_LONE_REPEAT:
             entry = f"One entry of column {field.name!r} stands in {len(repeated) + 1} rows"
@@ -95,9 +97,9 @@ def combine_repeats(catalog: Catalog, star: _Indices, name: str, notes: list[str
         if marks is not None:
             kind[marks] = code
     errors = np.full(len(star), np.nan) if catalog.errors is None else catalog.errors
-    rows = _telling_rows(star, kind, catalog.vsini, errors)
+    rows = _rows_to_combine(star, kind, catalog.vsini, errors)
     vsini, errors = _average(star[rows], catalog.vsini[rows], errors[rows])
-    kind = kind[rows][_firsts(star[rows])]
+    kind = kind[rows][_first_rows(star[rows])]
     return replace(
         catalog,
         vsini=vsini,
@@ -119,27 +121,29 @@ def number_stars(cells: Cells, rows: _Indices) -> _Indices:
     return np.unique(first_row, return_inverse=True)[1]
 
 
-def _firsts(sorted_stars: _Indices) -> _Indices:
+def _first_rows(sorted_stars: _Indices) -> _Indices:
     """Return the position of each star's first row, for rows that are sorted by star."""
     return np.flatnonzero(np.diff(sorted_stars, prepend=-1))
 
 
-def _telling_rows(star: _Indices, kind: NDArray[Any], values: Floats, errors: Floats) -> _Indices:
+def _rows_to_combine(
+    star: _Indices, kind: NDArray[Any], values: Floats, errors: Floats
+) -> _Indices:
     """Return each star's distinct measurements, or else its tightest limit, sorted by star."""
     tightness = np.where(kind == _LOWER_LIMIT, -values, values)
     order = np.lexsort((errors, tightness, kind, star))
     star, kind, values, errors = star[order], kind[order], values[order], errors[order]
     # Tables of planets copy one measurement into many rows, sometimes without its error.
     is_copy = (values[1:] == values[:-1]) & ((errors[1:] == errors[:-1]) | np.isnan(errors[1:]))
-    telling = (kind == _MEASURED) & np.append(True, ~is_copy)
-    telling[_firsts(star)] = True
-    return order[telling]
+    is_used = (kind == _MEASURED) & np.append(True, ~is_copy)
+    is_used[_first_rows(star)] = True
+    return order[is_used]
 
 
 def _average(star: _Indices, values: Floats, errors: Floats) -> tuple[Floats, Floats]:
     """Return each star's mean and its error, which is at least the standard error of its rows."""
-    first, counts = _firsts(star), np.bincount(star)
-    known = errors > 1e-30
+    first, counts = _first_rows(star), np.bincount(star)
+    known = errors > _SMALLEST_ERROR
     n_known = np.bincount(star, known)
     variances = np.where(known, errors, 0) ** 2
     weights = 1 / np.where((n_known == counts)[star], variances, 1)
@@ -157,7 +161,7 @@ def first_filled(star: _Indices, column: NDArray[Any], key: Any, notes: list[str
     """Return, for each star, the first of its rows in which the column is not blank."""
     blank = column == "" if column.dtype.kind in "UO" else np.isnan(column)
     order = np.lexsort((blank, star))
-    rows = order[_firsts(star[order])]
+    rows = order[_first_rows(star[order])]
     if count := len(np.unique(star[~blank & (column != column[rows][star])])):
         notes.append(f"Stars whose rows differ in column {key!r} ({count}) took the first value.")
     return rows

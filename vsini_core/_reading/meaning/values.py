@@ -32,15 +32,15 @@ class Values:
         self.name, self.cells = self.field.name, cells[found.value]
         self.numbers = measure(self.cells, self.name)  # These numbers are in the file's unit.
         if not self.quantity.unit:
-            self.unit, self.size = unit_of(self.field, self.quantity), 1.0
+            self.unit, self.unit_size = unit_of(self.field, self.quantity), 1.0
             self.placeholders = is_general_placeholder(self.numbers.values)
             return
         if self.numbers.percentages is not None:
             cause = f"column {self.name!r} holds percentages"
             raise refusal(cause, "choose another with {column}", **self.quantity.options)
-        self.unit, self.size = _unit(self.field, self.quantity, found.request.unit, notes)
-        self.placeholders = is_speed_placeholder(self.numbers.values, self.size)
-        if self.size != 1 and not found.request.unit and not declared_unit(self.field):
+        self.unit, self.unit_size = _unit(self.field, self.quantity, found.request.unit, notes)
+        self.placeholders = is_speed_placeholder(self.numbers.values, self.unit_size)
+        if self.unit_size != 1 and not found.request.unit and not declared_unit(self.field):
             self._check_unit_of_heading()
 
     def _check_unit_of_heading(self) -> None:
@@ -49,9 +49,9 @@ class Values:
         Letters may look like a unit without being one: vsini_ms could refer to the main sequence.
         """
         values = self.numbers.values[(self.numbers.values > 0) & ~self.placeholders]
-        low, high = self.quantity.usual
+        low, high = self.quantity.plausible_median
         guess = f"column {self.name!r} is in {self.unit} by its heading"
-        if len(values) and not low <= (median := np.median(values) * self.size) <= high:
+        if len(values) and not low <= (median := np.median(values) * self.unit_size) <= high:
             cause = f"{guess}, but then its median is {median:.2g} {self.quantity.unit}"
             raise refusal(cause, "give the true unit as {unit}", **self.quantity.options)
         self._note(advised(f"The {guess}", "{unit} sets another", **self.quantity.options))
@@ -84,8 +84,8 @@ class Values:
             return None, ()
         inline = self.numbers.errors
         if inline is not None:
-            inline = blanked(inline * self.size, np.isinf(inline))
-        sizes = {i: size for i in self._found.errors if (size := self._size_of_errors(i))}
+            inline = blanked(inline * self.unit_size, np.isinf(inline))
+        sizes = {i: size for i in self._found.errors if (size := self._unit_size_of_errors(i))}
         if not sizes:
             return inline, () if inline is None else (self.name,)
         errors = self._combined([self._errors_in(i, size) for i, size in sizes.items()])
@@ -93,7 +93,7 @@ class Values:
             errors = np.where(np.isnan(errors), inline, errors)
         return errors, tuple(self._found.fields[i].name for i in sizes)
 
-    def _size_of_errors(self, position: int) -> float | None:
+    def _unit_size_of_errors(self, position: int) -> float | None:
         """Return the size of an error column's unit, or None if that unit is not suitable.
 
         Errors have the unit of the values, also if the caller overrode it, unless they state
@@ -102,11 +102,11 @@ class Values:
         field, quantity = self._found.fields[position], self.quantity
         unit = unit_of(field, quantity)
         if unit in ("", unit_of(self.field, quantity)):
-            return self.size
+            return self.unit_size
         size, fact = quantity.size_of(unit), f"{field.name!r} is in {unit!r}"
         if size is None and self._found.request.error_column is not None:
             raise refusal(f"column {fact}", "choose another {error_column}", **quantity.options)
-        if size != self.size:
+        if size != self.unit_size:
             self._note(f"Column {fact}, and was {'converted' if size else 'not read as errors'}.")
         return size
 
@@ -120,8 +120,8 @@ class Values:
         errors = blanked(numbers.values, is_speed_placeholder(numbers.values, size))
         errors = errors if size == 1 else errors * size
         if numbers.percentages is not None:
-            shares = numbers.values * np.abs(self.numbers.values) * self.size
-            errors = np.where(numbers.percentages, shares, errors)
+            absolute = numbers.values * np.abs(self.numbers.values) * self.unit_size
+            errors = np.where(numbers.percentages, absolute, errors)
             self._note(f"Percentages in column {name!r} were taken of each star's value.")
         if (marker := is_error_marker(errors)).any():
             self._note(f"In column {name!r}, {errors[marker][0]:g} was taken to mean no error.")
@@ -132,7 +132,7 @@ class Values:
         if len(sides) == 1:
             # A negative error is a placeholder, unless it is the lower error of a pair.
             return blanked(sides[0], sides[0] < 0)
-        (upper, lower), values = sides, self.numbers.values * self.size
+        (upper, lower), values = sides, self.numbers.values * self.unit_size
         encloses = (lower <= values) & (values <= upper)
         known = np.isfinite(upper + lower + values)
         if self._found.may_be_interval and encloses.sum() > _ENCLOSED_BY_AN_INTERVAL * known.sum():
@@ -143,9 +143,9 @@ class Values:
 
     def measured(self) -> Floats:
         """Return the values of a quantity other than v sin i, with NaN for limits and blanks."""
-        values = self.numbers.values * self.size
+        values = self.numbers.values * self.unit_size
         limits, _ = self.limits()
-        is_marker = self.placeholders | np.isinf(values) | (values < self.quantity.least)
+        is_marker = self.placeholders | np.isinf(values) | (values < self.quantity.minimum)
         for rows, kind in (
             (self.numbers.unreadable, "not numbers"),
             (None if limits is None else (limits != 0) & ~np.isnan(values), "limits"),

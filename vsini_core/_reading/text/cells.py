@@ -14,12 +14,15 @@ from ..._util.types import Flags, Floats
 from ..table import Cells, Field, Text
 from .markup import plain
 
+# These codes mark upper and lower limits. A measurement has the code 0.
 UPPER, LOWER = 1, -1
 
 # A string array above this size (128 MiB) is stored as Python objects instead.
 _MOST_CHARACTERS_IN_AN_ARRAY = 1 << 25
 # A cell with more characters than this is text, and is not parsed.
 _LONGEST_MEASUREMENT = 200
+# A float64 holds every integer below this exactly.
+_EXACT_INTEGER_LIMIT = 2**53
 _UNSIGNED = r"(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?"
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
@@ -66,7 +69,7 @@ def is_blank(cell: str) -> bool:
     return len(cell) < _LONGEST_MEASUREMENT and _BLANK.fullmatch(plain(cell)) is not None
 
 
-def names_nothing(cell: str) -> bool:
+def is_missing_name(cell: str) -> bool:
     """Return whether an identifier is blank, or a negative number that stands for a blank."""
     if cell[-1:].isdigit():
         return cell[0] == "-" and _PLAIN_NUMBER.fullmatch(cell) is not None
@@ -157,7 +160,7 @@ def typed(cells: Cells, field: Field) -> NDArray[Any]:
     if not blank.any():
         return cells.data.astype(np.uint64 if cells.dtype == np.uint64 else np.int64)
     values = measure(cells, field.name).values
-    if (np.abs(values) >= 2**53).any():
+    if (np.abs(values) >= _EXACT_INTEGER_LIMIT).any():
         return np.where(blank, "", cells.data.astype(str))
     return values
 
@@ -172,7 +175,7 @@ def _typed_text(cells: Text, field: Field) -> NDArray[Any]:
             largest = max(map(abs, integers), default=0)
             if len(filled) == len(labels) and largest < 2**63:
                 return np.array(integers, np.int64)[cells.codes]
-            if largest < 2**53:
+            if largest < _EXACT_INTEGER_LIMIT:
                 return measure(cells, name).values
         elif field.kind == "number" or all(map(_is_number, filled)):
             numbers = measure(cells, name)
@@ -233,7 +236,7 @@ def refuse_ambiguous_points(cells: Text, name: str) -> None:
         raise _ambiguous_mark(with_point[0], name)
 
 
-def with_commas_settled(cells: Text) -> Text:
+def resolve_decimal_commas(cells: Text) -> Text:
     """Read 3,152 as 3.152, for a table that is known to have decimal commas.
 
     A column that also has other commas or points is not changed, because those cells let `measure`

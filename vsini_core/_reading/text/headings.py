@@ -30,15 +30,17 @@ _ROLES = {
 # may be a declination, and a bare sigma a velocity dispersion.
 _SURE_ERROR = re.compile(r"err|unc|std ?dev")
 # These words name a kind of error or a remark on it, so they do not mark an upper or a lower error.
-_NO_SIDE = re.compile(
+_NOT_A_SIDE = re.compile(
     r"sys|stat|rand|^int|^ext|^tot|rel|frac|pct|perc|raw|cal|corr|log|flag|ref|src|source|lim|note"
     r"|method|type|origin|qual|count"
 )
 _SHORT_ERROR_AND_SIDE = re.compile(r"e[a-z]|sig(?:ma)?[a-z]{1,2}")
 _CONFIDENCE_LEVEL = re.compile(r"\b(?:68|9[059]|[1-5](?= sig))\b")
 _MOST_WORDS_OF_A_SIDE = 4  # The longest form that is expected is err_plus_1sig.
-_MOST_WORDS_OF_A_ROLE = 3
-_MOST_WORDS_OF_A_UNIT = 4
+_MOST_WORDS_OF_A_ROLE = 3  # The longest form that is expected is flag_upper_limit.
+_MOST_WORDS_OF_A_UNIT = 4  # A unit such as km s^-1 is split into several words.
+# Only this many characters of a heading or description are searched, which bounds the time.
+_LONGEST_TEXT = 200
 _NOT_A_VALUE = re.compile(
     r"err|unc|sigma|flag|lim|qual|chi2|^(?:r|o|x|w|str|blend|lower|ratio|weight)$|mask$"
     r"|ref|source$|src$|method|prov|bibcode|transits|count|crit"
@@ -86,7 +88,7 @@ class Heading(NamedTuple):
 @lru_cache(maxsize=1 << 14)
 def parse_heading(heading: str, quantity: Quantity) -> Heading:
     """Split a heading into its parts, which may come in any order."""
-    words, unit = _without_unit(plain(heading[:200]), quantity)
+    words, unit = _without_unit(plain(heading[:_LONGEST_TEXT]), quantity)
     before, name, after, is_sure = _around_name(" ".join(words), quantity)
     rest = [*before, *after]
     markers = [word for word in rest if not re.fullmatch(PREFERRED, word)]
@@ -143,7 +145,7 @@ def rank(field: Field, quantity: Quantity) -> Rank | None:
     """Return how certain it is that a column holds a quantity, or None if it does not."""
     heading = parse_heading(field.name, quantity)
     qualifier, unit = heading.qualifier, unit_of(field, quantity)
-    ucd, description = field.ucd.lower(), field.description[:200].lower()
+    ucd, description = field.ucd.lower(), field.description[:_LONGEST_TEXT].lower()
     if heading.role or field.kind == "nested" or re.search(quantity.foreign, unit.lower()):
         return None
     # The declared type, UCD and description overrule any name but the exact one.
@@ -191,7 +193,7 @@ def may_hold(field: Field, quantity: Quantity) -> bool:
 
 def is_foreign(field: Field, quantity: Quantity) -> bool:
     """Return whether a column holds something else, such as an orbital period."""
-    texts = (field.name, field.unit, field.description[:200], field.ucd)
+    texts = (field.name, field.unit, field.description[:_LONGEST_TEXT], field.ucd)
     return any(re.search(quantity.foreign, text.lower()) for text in texts)
 
 
@@ -222,7 +224,7 @@ def may_be_one_side(value: Field, other: Field, quantity: Quantity) -> bool:
     """Return whether a heading is that of the values plus an error marker and further words."""
     ours, theirs = (parse_heading(field.name, quantity) for field in (value, other))
     words = _remainder(" ".join(theirs.words), ours.words)
-    if not 0 < len(words) <= _MOST_WORDS_OF_A_SIDE or any(map(_NO_SIDE.search, words)):
+    if not 0 < len(words) <= _MOST_WORDS_OF_A_SIDE or any(map(_NOT_A_SIDE.search, words)):
         return False
     if len(words) == 1:
         # The marker and the side may be written as one word, as in vsini_errtop or vsini_en.
@@ -233,7 +235,7 @@ def may_be_one_side(value: Field, other: Field, quantity: Quantity) -> bool:
 
 def have_same_confidence_level(first: Field, second: Field) -> bool:
     """Return False for headings such as err_68 and err_95, which are not two sides of an error."""
-    texts = (" ".join(_words(field.name[:200])) for field in (first, second))
+    texts = (" ".join(_words(field.name[:_LONGEST_TEXT])) for field in (first, second))
     first_level, second_level = map(_CONFIDENCE_LEVEL.findall, texts)
     return first_level == second_level
 
@@ -253,7 +255,7 @@ def _remainder(text: str, words: Sequence[str]) -> list[str]:
 
 def declared_role(value: Field, other: Field, *, adjacent: bool) -> str:
     """Return the role that the description or UCD of `other` gives it for the values."""
-    if described := _DESCRIBED_ROLE.match(other.description[:200]):
+    if described := _DESCRIBED_ROLE.match(other.description[:_LONGEST_TEXT]):
         side, role, subject = (text.lower() for text in described.groups(""))
         by_name = re.match(rf"{re.escape(value.name)}(?![\w-])", described[3])
         by_words = adjacent and rank(value, VSINI) and re.match(PROJECTED, subject)

@@ -31,13 +31,13 @@ class Quantity:
     meaning: str
     dimension: str = "speed"
     unit: str = "km/s"
-    # This function converts a unit to a multiple of `unit`, or to None if it is not suitable.
+    # This function returns the size of a unit in `unit`, or None if the unit is not suitable.
     size_of: Callable[[str], float | None] = km_per_second
     known_units: str = "km/s, m/s or cm/s"
     # The median of any sample of stars lies in this range, in `unit`. Spectra resolve no less than
     # about 1 km/s, and stars break up below 1000 km/s.
-    usual: tuple[float, float] = (0.3, 1000.0)
-    least: float = math.ulp(0)  # This is the smallest valid value. By default it is positive.
+    plausible_median: tuple[float, float] = (0.3, 1000.0)
+    minimum: float = math.ulp(0)  # This is the smallest valid value. By default it is positive.
     column_option: str = ""  # This names the option for the column, if that is not NAME_column.
     has_errors: bool = True
     named: str = _NOTHING  # This pattern matches names that can only mean the quantity.
@@ -75,7 +75,7 @@ PERIOD = Quantity(
     unit="d",
     size_of=partial(size_among, DAYS_IN),
     known_units="d, h, min, s or yr",
-    usual=(0.04, 5000.0),  # Brown dwarfs turn in about an hour, and giants in years.
+    plausible_median=(0.04, 5000.0),  # Brown dwarfs turn in about an hour, and giants in years.
     named=r"p(?:er|eriod)? rot(?:ation)?|rot(?:ation(?:al)?)? p(?:er|eriod)?",
     similar=r"period|per|p",
     qualifier=f"{PREFERRED}|{_SOURCES}|rot",
@@ -89,7 +89,7 @@ RADIUS = Quantity(
     unit="solRad",
     size_of=partial(size_among, SOLAR_RADII_IN),
     known_units="solrad, km, m, cm or au",
-    usual=(0.005, 2000.0),  # The range runs from white dwarfs to supergiants.
+    plausible_median=(0.005, 2000.0),  # The range runs from white dwarfs to supergiants.
     named=r"r(?:ad(?:ius)?)? star|(?:st|star|stellar|koi s|iso s?|s) rad(?:ius)?|r s",
     similar=r"radius|rad|r",
     qualifier=f"{PREFERRED}|{_SOURCES}",
@@ -99,10 +99,10 @@ RADIUS = Quantity(
 )
 
 # These quantities are read only from a column that the user names.
-BROADENING = Quantity("broadening", "broadening", least=0.0)
+BROADENING = Quantity("broadening", "broadening", minimum=0.0)
 RELATIVE_TO = Quantity(
     "relative_to", "reference speed", column_option="relative_to", has_errors=False
 )
 COVARIATE = Quantity(
-    "covariate", "covariate", unit="", least=-math.inf, column_option="along", has_errors=False
+    "covariate", "covariate", unit="", minimum=-math.inf, column_option="along", has_errors=False
 )

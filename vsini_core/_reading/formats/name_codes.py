@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..table import Cells, Use, as_text, cells_of
-from ..text.cells import names_nothing
+from ..text.cells import is_missing_name
 from ..text.identifiers import REFERENCE_SAMPLE, holds_references
 
 _NAMES_AT_ONCE = 1 << 16
@@ -36,5 +36,5 @@ def coded_names(codes: NDArray[Any], names_of: Callable[[Any], Iterable[Any]]) -
     if holds_references(map(as_text, names_of(codes[:REFERENCE_SAMPLE]))):
         return np.ma.MaskedArray(codes, True)
     repeated = np.flatnonzero(np.bincount(codes) > 1)
-    blank = [names_nothing(as_text(name).strip()) for name in names_of(repeated)]
+    blank = [is_missing_name(as_text(name).strip()) for name in names_of(repeated)]
     return np.ma.MaskedArray(codes, np.isin(codes, repeated[blank]))
