@@ -1,4 +1,4 @@
-"""The fast path for regular text gives what the careful reader gives, or leaves the file to it."""
+"""The fast reader gives the same result as the general reader, or leaves the file to it."""
 
 import warnings
 from unittest import mock
@@ -41,7 +41,7 @@ def path(tmp_path_factory):
 
 
 def outcome(path, fast, **options):
-    """All that a caller can see, and whether the careful reader was used."""
+    """Return all that a caller can see, and whether the general reader was used."""
     with (
         mock.patch.multiple(regular, SMALLEST_FILE=0 if fast else 1 << 40, BLOCK_BYTES=1500),
         mock.patch.object(delimited, "read_delimited", wraps=delimited.read_delimited) as careful,
