@@ -1,4 +1,4 @@
-"""Parquet and Feather, read one column at a time by pyarrow."""
+"""This module reads Parquet and Feather with pyarrow, one column at a time."""
 
 import json
 from collections.abc import Callable
@@ -10,8 +10,8 @@ import numpy as np
 from ..._util.extras import require
 from ..table import Cells, Field, Kind, Table, Text, Use, as_text, check_rows, table_of
 from .ecsv import described_fields, with_mask_columns
-from .guard import parsing
-from .identifiers import coded_names
+from .external_parsers import parsing
+from .name_codes import coded_names
 from .votable import read_votable
 
 
@@ -54,7 +54,7 @@ def arrow_table(schema: Any, column: Callable[[int], Any], form: str) -> Table:
 
 
 def _described(metadata: dict[str, str]) -> dict[str, Field]:
-    """The columns as astropy, the VOParquet convention or a frame's attrs describe them."""
+    """Return the fields that astropy, VOParquet or the attrs of a DataFrame describe."""
     if header := metadata.get("table_meta_yaml"):
         return described_fields(header.split("\n"), "Parquet")
     if votable := metadata.get("IVOA.VOTable-Parquet.content"):
@@ -64,9 +64,9 @@ def _described(metadata: dict[str, str]) -> dict[str, Field]:
 
 
 def _field(column: Any) -> Field:
-    said = {as_text(key).lower(): as_text(text) for key, text in (column.metadata or {}).items()}
-    unit = said.get("unit") or said.get("units", "")
-    return Field(column.name, unit, said.get("description", ""), said.get("ucd", ""))
+    stated = {as_text(key).lower(): as_text(text) for key, text in (column.metadata or {}).items()}
+    unit = stated.get("unit") or stated.get("units", "")
+    return Field(column.name, unit, stated.get("description", ""), stated.get("ucd", ""))
 
 
 def _kind(arrow_type: Any) -> Kind:
@@ -87,7 +87,7 @@ def _cells(column: Any, use: Use) -> Cells:
     if types.is_dictionary(column.type) and "view" not in str(column.type):
         column = column.cast(column.type.value_type)
     if types.is_integer(column.type) or types.is_floating(column.type):
-        # Left as they are, nulls would turn integers into floats.
+        # Nulls are filled first, because pyarrow would otherwise turn integers into floats.
         filled = column.fill_null(0) if types.is_integer(column.type) else column
         return np.ma.MaskedArray(filled.to_numpy(), column.is_null().to_numpy())
     if not (types.is_string(column.type) or types.is_large_string(column.type)):
@@ -96,6 +96,6 @@ def _cells(column: Any, use: Use) -> Cells:
     encoded = column.combine_chunks().dictionary_encode(null_encoding="encode")
     codes = encoded.indices.to_numpy().astype(np.intp)
     if use is Use.REPEATS:
-        return coded_names(codes, lambda repeated: encoded.dictionary.take(repeated).to_pylist())
+        return coded_names(codes, lambda wanted: encoded.dictionary.take(wanted).to_pylist())
     labels = [as_text(label).strip() for label in encoded.dictionary.to_pylist()]
     return Text(labels, codes)

@@ -1,4 +1,4 @@
-"""CSV, TSV, VizieR exports and plain columns, read without astropy."""
+"""This module is the general reader of CSV, TSV, VizieR exports and plain columns."""
 
 import csv
 import re
@@ -8,15 +8,29 @@ from itertools import filterfalse, pairwise
 
 from ..._util.errors import InputValueError
 from ..notes import refusal
-from ..table import Field, Table, Text, Wanted, gathered
-from ..text.cells import has_number, shows_decimal_commas, with_commas_settled
+from ..table import Field, Table, Text, Use, Wanted, columns_of_rows
+from ..text.cells import (
+    has_number,
+    refuse_ambiguous_points,
+    resolve_decimal_commas,
+    shows_decimal_commas,
+)
 from ..text.identifiers import identifier_rank
 from .header import Header
 from .layout import COMMENT, NOT_A_ROW, SAMPLE_LINES, Layout, find_layout, split_tables
-from .splitting import SPACES, cut_at_gutters, names_vsini, split_line, split_lines, usual_width
-from .status import server_cautions
+from .query_status import server_cautions
+from .splitting import (
+    SPACES,
+    find_aligned_columns,
+    names_vsini,
+    split_line,
+    split_lines,
+    usual_width,
+)
 
 _VIZIER_REMARK = re.compile(r"#(?:INFO|RESOURCE|Name|Title|Coosys|END)")
+# Under these headings a cell such as 1,2 is a list, and says nothing about the decimal mark.
+_LIST_HEADING = re.compile(r"ref|note|flag|comment|remark|source|^[rnf]_", re.I)
 
 
 def read_delimited(text: str) -> list[Table]:
@@ -46,7 +60,7 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
         # The headings decide whether "< 2" is one cell, or a flag and a value.
         quoted = quoted or any(len(row.split()) != len(header.names) for row in body)
         if quoted:
-            header, spans = _settle_spaces(header, body, notes)
+            header, spans = _resolve_spaces(header, body, notes)
     elif _has_row_labels(header, [split_line(line, separator) for line in body[:SAMPLE_LINES]]):
         header = _with_row_labels(header, notes)
     fields = replace(layout, header=header).fields()
@@ -55,7 +69,8 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
         width, short_rows = len(fields), 0
         for index, row in enumerate(split_lines(body, separator, quoted=quoted)):
             if len(row) != width:
-                # Spreadsheets add and drop empty cells at the end. Between spaces one is anywhere.
+                # Spreadsheets add and drop empty cells at the end of a row. If spaces separate the
+                # cells, the missing cell could be anywhere.
                 if separator == SPACES or "".join(row[width:]).strip():
                     raise _irregular_row(body[index], text, len(row), width, separator)
                 if len(row) < width:
@@ -67,36 +82,54 @@ def _table(lines: list[str], layout: Layout, text: str) -> Table:
 
     def load(wanted: Wanted) -> list[Text]:
         columns = load_as_written(wanted)
-        sample = [x.strip() for line in body[:SAMPLE_LINES] for x in split_line(line, separator)]
-        return list(map(with_commas_settled, columns)) if shows_decimal_commas(sample) else columns
+        sample = [
+            cell
+            for line in body[:SAMPLE_LINES]
+            for field, cell in zip(fields, split_line(line, separator), strict=False)
+            if not _LIST_HEADING.search(field.name)
+        ]
+        if not shows_decimal_commas(sample):
+            return columns
+        _check_points(fields, wanted, columns)
+        return list(map(resolve_decimal_commas, columns))
 
     def load_as_written(wanted: Wanted) -> list[Text]:
         if spans:
             return [Text.of([line[spans[i]] for line in body]) for i in wanted]
         try:
-            return gathered(rows(quoted), wanted)
+            return columns_of_rows(rows(quoted), wanted)
         except csv.Error:
             # The quotation marks do not pair up, so they are text, such as arcseconds.
-            return gathered(rows(False), wanted)
+            return columns_of_rows(rows(False), wanted)
 
     name = next((x.split("\t")[1].strip(" :") for x in lines[:1] if x.startswith("#Table\t")), "")
     return Table(fields, load, notes, summary_rows, name)
 
 
+def _check_points(fields: list[Field], wanted: Wanted, columns: list[Text]) -> None:
+    """Refuse a cell such as 6.400 if a column that is read as numbers has decimal commas."""
+    loaded = dict(zip(wanted, columns, strict=True))
+    numeric = (loaded[i] for i, use in wanted.items() if use is Use.NUMBERS)
+    if any(shows_decimal_commas(cells.labels[:SAMPLE_LINES]) for cells in numeric):
+        for i, use in wanted.items():
+            if use is not Use.REPEATS:
+                refuse_ambiguous_points(loaded[i], fields[i].name)
+
+
 def _count_disabled_rows(lines: list[str]) -> int:
-    """Count comments that may be rows: a name such as #12 cannot be told from a comment."""
+    """Count the comments that may be rows, because a name such as #12 looks like a comment."""
     comments = filter(COMMENT.match, lines)
     return sum(bool(re.search(r"\d", x)) for x in comments if not _VIZIER_REMARK.match(x))
 
 
-def _settle_spaces(
+def _resolve_spaces(
     header: Header, body: list[str], notes: list[str]
 ) -> tuple[Header, list[slice] | None]:
-    """Where blanks or spaces inside cells defeat splitting at spaces, go by alignment."""
+    """Return the header, and the spans of aligned columns if splitting at spaces fails."""
     widths = set(map(len, split_lines(body, SPACES)))
     if widths == {len(header.names)}:
         return header, None
-    if header.line and (spans := cut_at_gutters(header.line, body)):
+    if header.line and (spans := find_aligned_columns(header.line, body)):
         names = [header.line[span] for span in spans]
         units = header.units if len(header.units) == len(names) else []
         if len(spans) > 1 and names_vsini(names) == names_vsini(header.names):
@@ -115,7 +148,7 @@ def _settle_spaces(
 
 
 def _has_row_labels(header: Header, rows: list[list[str]]) -> bool:
-    """Whether each row starts with a label that has no heading, as R and pandas write them."""
+    """Return whether each row starts with a label without a heading, as R and pandas write."""
     if {len(row) for row in rows} != {len(header.names) + 1} or not any(row[-1] for row in rows):
         return False
     labels, first, *rest = zip(*rows, strict=True)
@@ -126,12 +159,12 @@ def _has_row_labels(header: Header, rows: list[list[str]]) -> bool:
         return False
     if all(label in (str(row), str(row + 1)) for row, label in enumerate(labels)):
         return True
-    # So does a last column without a heading. Then the first holds values, or is headed as names.
+    # A last column without a heading also adds a cell. In that case the first column holds values,
+    # or has the heading of an identifier.
     is_named = identifier_rank(Field(header.names[0])) is not None and has_number(first)
     is_rising = all(map(str.isdecimal, labels)) and list(labels) == sorted(labels, key=int)
-    return (
-        len(set(labels)) == len(labels) and not is_named and (is_rising or not has_number(labels))
-    )
+    are_distinct = len(set(labels)) == len(labels)
+    return are_distinct and not is_named and (is_rising or not has_number(labels))
 
 
 def _with_row_labels(header: Header, notes: list[str]) -> Header:
@@ -140,6 +173,7 @@ def _with_row_labels(header: Header, notes: list[str]) -> Header:
 
 
 def _irregular_row(line: str, text: str, found: int, width: int, separator: str) -> Exception:
+    """Return the error for a row with the wrong number of cells, with its line number."""
     offset = f"\n{text}\n".find(f"\n{line}\n")
     if offset < 0:  # A row that was joined or trimmed is found by its start.
         offset = f"\n{text}".find("\n" + line.partition('"')[0])

@@ -1,6 +1,7 @@
-"""ECSV, and the YAML header and the masks that astropy also saves in other formats.
+"""This module reads ECSV, and the YAML header and masks that astropy also saves elsewhere.
 
-astropy's own reader converts every column, so a flaw or a long cell in any of them stops it.
+astropy's own reader is not used. It converts every column, so a flaw or a long cell in an unused
+column would stop it.
 """
 
 import csv
@@ -13,8 +14,19 @@ from typing import Any
 import numpy as np
 
 from ..._util.extras import require
-from ..table import Cells, Field, Kind, Table, Text, Use, Wanted, as_text, blanked_cells, gathered
-from .guard import astropy_parsing, parsing
+from ..table import (
+    Cells,
+    Field,
+    Kind,
+    Table,
+    Text,
+    Use,
+    Wanted,
+    as_text,
+    blanked_cells,
+    columns_of_rows,
+)
+from .external_parsers import astropy_parsing, parsing
 
 _HEADER = re.compile(r"(?:[ \t]*(?:#.*)?\n)*+")
 
@@ -38,7 +50,7 @@ def read_ecsv(text: str) -> Table:
                 elif not row[0].startswith("#"):
                     raise ValueError(f"a row has {len(row)} cells, not {len(fields)}")
 
-    return with_mask_columns(Table(fields, lambda wanted: gathered(rows(), wanted)))
+    return with_mask_columns(Table(fields, lambda wanted: columns_of_rows(rows(), wanted)))
 
 
 def with_mask_columns(table: Table) -> Table:
@@ -58,7 +70,7 @@ def with_mask_columns(table: Table) -> Table:
 
 
 def described_fields(lines: list[str], form: str) -> dict[str, Field]:
-    """The columns of a YAML header, by name."""
+    """Return the fields of a YAML header, by name."""
     header = _parse(lines, form)
     with parsing(form):
         return {field.name: field for field in map(_field, header["datatype"])}
@@ -73,8 +85,8 @@ def _parse(lines: list[str], form: str) -> Any:
 def _field(column: dict[str, Any]) -> Field:
     meta = dict(column.get("meta") or {})
     ucd = column.get("ucd", meta.get("ucd"))
-    said = (column["name"], column.get("unit"), column.get("description"), ucd)
-    name, unit, description, ucd = map(as_text, said)
+    stated = (column["name"], column.get("unit"), column.get("description"), ucd)
+    name, unit, description, ucd = map(as_text, stated)
     return Field(name, unit, description, ucd, _kind(column))
 
 

@@ -1,10 +1,10 @@
-"""IPAC tables. astropy reads the header, and only the wanted columns are cut from the rows."""
+"""This module reads IPAC tables. astropy parses the header, and the rows are cut here."""
 
 from typing import Any
 
 from ..._util.extras import require
 from ..table import Field, Table, Text, Use, as_text, table_of
-from .guard import astropy_parsing
+from .external_parsers import astropy_parsing
 
 
 def read_ipac(text: str) -> Table:

@@ -1,9 +1,9 @@
-"""LaTeX tables. astropy's readers stop at stacked or spanning headings."""
+"""This module reads LaTeX tables. astropy's readers fail on stacked or spanning headings."""
 
 import re
 
 from ..._util.errors import InputValueError
-from ..table import Table, Text, Wanted, gathered, named_fields
+from ..table import Table, Text, Wanted, columns_of_rows, named_fields
 from ..text.cells import has_number
 from ..text.markup import plain
 
@@ -36,7 +36,7 @@ def read_latex(text: str) -> list[Table]:
 
 
 def _as_one_page(body: str) -> str:
-    """A longtable without its footers, or the headings that it repeats on later pages."""
+    """Return a longtable without its footers and the headings that it repeats on later pages."""
     *parts, rows = re.split(r"\\end(firsthead|head|foot|lastfoot)\b", body)
     closed_by = dict(zip(parts[1::2], parts[::2], strict=True))
     return closed_by.get("firsthead", closed_by.get("head", "")) + r" \\ " + rows
@@ -67,6 +67,6 @@ def _table(head: list[list[str]], rows: list[list[str]]) -> Table:
                     f"the row that starts with {row[0][:30]!r} has {len(row)} cells under "
                     f"{width} headings: check its & and \\\\"
                 )
-        return gathered((row + [""] * (width - len(row)) for row in rows), wanted)
+        return columns_of_rows((row + [""] * (width - len(row)) for row in rows), wanted)
 
     return Table(named_fields(names), load)

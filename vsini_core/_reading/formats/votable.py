@@ -1,6 +1,7 @@
-"""VOTables. Rows in XML are read here, and astropy decodes binary ones.
+"""This module reads VOTables. It parses XML rows itself, and astropy decodes binary rows.
 
-astropy converts every column of XML rows, so an odd type or a long cell in any of them stops it.
+astropy converts every column of XML rows, so an unusual type or a long cell in an unused column
+would stop it.
 """
 
 import io
@@ -12,14 +13,14 @@ from xml.etree.ElementTree import Element
 
 from ..._util.errors import InputValueError
 from ..._util.extras import require
-from ..table import Cells, Field, Kind, Table, Text, Wanted, cells_of, gathered
-from .guard import astropy_parsing, parsing
-from .status import server_cautions
+from ..table import Cells, Field, Kind, Table, Text, Wanted, cells_of, columns_of_rows
+from .external_parsers import astropy_parsing, parsing
+from .query_status import server_cautions
 
 # astropy would open the address of a remote stream, and an entity could hide one.
 _REFERENCE = re.compile(r"""<!ENTITY|<(?:[^\s<>:]+:)?STREAM\b(?:[^<>"']|"[^"]*"|'[^']*')*?href""")
 _NUMBERS = ("unsignedbyte", "short", "int", "long", "float", "double")
-_BETWEEN_CELLS = "\0"  # No XML text can hold it.
+_BETWEEN_CELLS = "\0"  # XML text cannot contain this character.
 
 
 def read_votable(text: str) -> list[Table]:
@@ -45,7 +46,7 @@ def read_votable(text: str) -> list[Table]:
 
 
 def _parse(data: bytes, statuses: list[str]) -> Iterator[tuple[Element, list[str]]]:
-    """Each TABLE with its rows, each joined into one string to save memory."""
+    """Yield each TABLE element with its rows. A row is joined into one string to save memory."""
     rows: list[str] = []
     for _, element in ElementTree.iterparse(io.BytesIO(data)):
         tag = element.tag.rpartition("}")[2]
@@ -66,7 +67,7 @@ def _table(element: Element, layout: Element, rows: list[str], data: bytes, numb
     def load(wanted: Wanted) -> list[Cells]:
         if element.find("{*}DATA//{*}STREAM") is not None:
             return _decode_stream(data, number, wanted)
-        texts = gathered(map(split, rows), wanted)
+        texts = columns_of_rows(map(split, rows), wanted)
         return [_cells(text, columns[i]) for i, text in zip(wanted, texts, strict=True)]
 
     def split(row: str) -> list[str]:

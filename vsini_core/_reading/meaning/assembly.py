@@ -1,4 +1,4 @@
-"""From loaded columns to a catalog, with an account of every row."""
+"""This module builds a catalog from the loaded columns, and accounts for every row."""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from ..table import Cells, Field, Table, Text
 from ..text.cells import LOWER, UPPER, blanked, measure, typed
 from . import remarks
 from .placeholders import is_general_placeholder, is_repeated_marker
-from .repeats import combine_repeats, first_filled, note_repeats, number_stars
+from .repeats import combine_repeats, first_filled, is_reference_column, note_repeats, number_stars
 from .roles import ColumnRoles
 from .values import Values, examples
 
@@ -22,32 +22,34 @@ _Indices = NDArray[np.intp]
 
 
 class Measured(NamedTuple):
-    """A further quantity for each star of a catalog, in its standard unit, with NaN for a blank."""
+    """This tuple holds another quantity for each star, in its standard unit. Blanks are NaN."""
 
     values: Floats
     errors: Floats | None
     column: str
     error_columns: tuple[str, ...]
-    unit: str  # That it was converted from.
+    unit: str  # This is the unit from which the values were converted.
 
 
 class Listing(NamedTuple):
-    """The table's rows that were asked for, with or without a v sin i."""
+    """A listing identifies the selected rows of the table, including those without a v sin i."""
 
-    rows: _Indices  # From zero.
+    rows: _Indices  # Rows are counted from zero.
     names: NDArray[Any] | None
-    places: _Indices  # Of the catalog's stars among them.
+    places: _Indices  # These are the positions of the catalog's stars within `rows`.
 
 
 class Reading(NamedTuple):
+    """A reading holds a catalog and what the commands need beside it."""
+
     catalog: Catalog
-    measured: dict[str, Measured]  # By the name of the quantity.
-    listing: Listing  # Empty unless it was asked for.
-    is_used: Flags  # Whether each row of the table entered the catalog.
+    measured: dict[str, Measured]  # The keys are the names of the quantities.
+    listing: Listing  # The listing is empty unless the caller asked for it.
+    is_used: Flags  # This marks the rows of the table that entered the catalog.
 
 
 class _Rows:
-    """The rows still in the sample. Each is counted under the first reason that removes it."""
+    """This class tracks the rows that remain, and counts the first reason for each removal."""
 
     def __init__(self, count: int) -> None:
         self.kept = np.ones(count, bool)
@@ -62,18 +64,19 @@ class _Rows:
 
 
 def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str]) -> Reading:
+    """Load the columns that have a role, and build the catalog from them."""
     fields, uses = table.fields, roles.uses()
     cells = dict(zip(uses, table.load(uses), strict=True))
     notes += table.notes
     speeds, *further = (Values(found, cells, notes) for found in roles.quantities)
     columns: dict[str, Any] = {"vsini": speeds.name, "unit": speeds.unit}
 
-    # 1. Which rows are stars.
+    # 1. Decide which rows are stars.
     rows = _Rows(len(speeds.cells))
     if table.summary_rows:
         rows.left_out["total or mean"] = table.summary_rows
     for condition in roles.conditions:
-        rows.leave_out(~condition.holds(cells[condition.position]), "not selected")
+        rows.leave_out(~condition.holds(cells[condition.position], notes), "not selected")
     selected = rows.kept.copy()
     _leave_out_non_values(rows, speeds, notes)
     limits, origin = speeds.limits()
@@ -90,24 +93,26 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
     kept = np.flatnonzero(rows.kept)
     note_repeats([(fields[i], cells[i]) for i in roles.identifiers], kept, notes)
 
-    # 2. Their columns.
+    # 2. Collect the values, errors and limits of those rows.
     errors, origins = speeds.errors()
     if errors is not None:
         columns["errors"] = origins[0] if len(origins) == 1 else origins
     lower_limits = None if limits is None else limits[kept] == LOWER
     catalog = Catalog(
-        vsini=speeds.numbers.values.take(kept) * speeds.size,
+        vsini=speeds.numbers.values.take(kept) * speeds.unit_size,
         errors=None if errors is None else errors.take(kept),
         upper_limits=None if limits is None else limits[kept] == UPPER,
         weights=None if weights is None else weights[kept],
-        extra={key: _extra(cells[i][kept], fields[i], notes) for key, i in roles.kept.items()},
+        extra={
+            key: _kept_column(cells[i][kept], fields[i], notes) for key, i in roles.kept.items()
+        },
         columns=columns,
         left_out=rows.left_out,
         lower_limits=lower_limits if lower_limits is not None and lower_limits.any() else None,
     )
     notes += remarks.on_speeds(catalog, speeds.field)
 
-    # 3. One entry for each star, of the further quantities too.
+    # 3. Combine the rows of repeated stars, and read the other quantities.
     star, first_rows = None, kept
     if roles.unique is not None:
         star = number_stars(cells[roles.unique], kept)
@@ -117,7 +122,10 @@ def assemble(table: Table, roles: ColumnRoles, keep_lower: bool, notes: list[str
     listing = Listing(kept[:0], None, kept[:0])
     if roles.is_listed:
         listed = np.flatnonzero(selected) if star is None else first_rows
-        names = next((typed(cells[i][listed], fields[i]) for i in roles.naming()), None)
+        naming = [
+            i for i in roles.naming() if star is not None or not is_reference_column(cells[i])
+        ]
+        names = typed(cells[naming[0]][listed], fields[naming[0]]) if naming else None
         listing = Listing(listed, names, listed.searchsorted(first_rows))
     return Reading(replace(catalog, notes=tuple(notes)), measured, listing, rows.kept)
 
@@ -135,7 +143,7 @@ def _leave_out_non_values(rows: _Rows, speeds: Values, notes: list[str]) -> None
 
 
 def _measured(column: Values, kept: _Indices, star: _Indices | None, notes: list[str]) -> Measured:
-    """A star that has several rows takes its value and its error from the same one."""
+    """Return a quantity for each star. The value and its error come from the same row."""
     values, name, quantity = column.measured(), column.name, column.quantity
     rows = kept if star is None else kept[first_filled(star, values[kept], name, notes)]
     values = values[rows]
@@ -146,15 +154,16 @@ def _measured(column: Values, kept: _Indices, star: _Indices | None, notes: list
     errors, origins = column.errors()
     if errors is not None:
         errors = errors[rows]
-        # Errors above most of the values belong to something else, or the values do.
-        if quantity.least > 0 and np.sum(errors > values) > np.sum(errors <= values):
+        # If most errors exceed their values, one of the two columns holds something else.
+        if quantity.minimum > 0 and np.sum(errors > values) > np.sum(errors <= values):
             share = f"{np.nanmedian(errors / values):.0%} of the {quantity.name}"
             cause = f"the errors in {origins[0]!r} are typically {share} in {name!r}"
             raise refusal(cause, "check {column} and {error_column}", **quantity.options)
     return Measured(values, errors, name, origins, column.unit)
 
 
-def _extra(cells: Cells, field: Field, notes: list[str]) -> NDArray[Any]:
+def _kept_column(cells: Cells, field: Field, notes: list[str]) -> NDArray[Any]:
+    """Return a column that the caller asked to keep, with NaN for its placeholders."""
     name, column = field.name, typed(cells, field)
     if isinstance(cells, Text) and column.dtype.kind == "f" and not field.kind:
         notes += remarks.on_spellings(cells, name)

@@ -1,4 +1,4 @@
-"""Selecting rows by simple comparisons."""
+"""This module selects rows by simple comparisons."""
 
 import operator
 import re
@@ -12,6 +12,7 @@ from ..notes import refusal
 from ..table import Cells, Field, Table, Text
 from ..text.cells import LOWER, UPPER, is_blank, measure, typed
 from .placeholders import is_general_placeholder
+from .values import examples
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _INTEGER = r"0[xX][\da-fA-F]{1,16}|0[bB][01]{1,64}|\d{1,20}"
@@ -20,16 +21,18 @@ _COMPARISON = re.compile(r"(?=(==|!=|<=|>=|<|>|=))")
 
 
 class Condition(NamedTuple):
+    """A condition compares one column with a constant, as in ``Teff>6000``."""
+
     position: int
     field: Field
     comparison: str
     operand: str
     on_vsini: bool
-    mask: int | None  # The bits that are compared, if not the whole cell.
+    mask: int | None  # If a mask is given, only its bits are compared.
 
     @classmethod
     def parse(cls, text: str, table: Table, value: int) -> "Condition":
-        # A name such as <vsini> holds comparison signs itself, so each is tried in turn.
+        # A name such as <vsini> contains comparison signs, so each sign is tried in turn.
         splits = [
             (_unquoted(text[: match.start()]), match[1], text[match.start() + len(match[1]) :])
             for match in _COMPARISON.finditer(text)
@@ -56,19 +59,20 @@ class Condition(NamedTuple):
     def is_ordering(self) -> bool:
         return self.comparison in _ORDERINGS and self.mask is None
 
-    def holds(self, cells: Cells) -> Flags:
+    def holds(self, cells: Cells, notes: list[str]) -> Flags:
+        """Return a mask of the rows that pass the comparison."""
         if self.mask is not None:
             return self._masked(cells, self.mask)
         if self.is_ordering:
-            return self._ordered(cells)
+            return self._ordered(cells, notes)
         equal = self._equal(cells, [_unquoted(choice) for choice in self.operand.split("|")])
         return ~equal if self.comparison == "!=" else equal
 
     def _masked(self, cells: Cells, mask: int) -> Flags:
-        """Each distinct cell is tested as a Python integer, which is exact. Blanks fail."""
+        """Test the masked bits of each distinct cell as an exact Python integer. Blanks fail."""
         compare = {**_ORDERINGS, "!=": operator.ne}.get(self.comparison, operator.eq)
         distinct, codes = np.unique(typed(cells, self.field), return_inverse=True)
-        # Beyond this a float has lost its lowest bits.
+        # A float above this size has lost its lowest bits.
         exact = 2**24 if getattr(cells, "dtype", None) == np.float32 else 2**53
         passes = np.zeros(len(distinct), bool)
         for code, cell in enumerate(distinct.tolist()):
@@ -82,16 +86,21 @@ class Condition(NamedTuple):
             passes[code] = compare(_integer(text) & mask, _integer(self.operand))
         return passes[codes]
 
-    def _ordered(self, cells: Cells) -> Flags:
+    def _ordered(self, cells: Cells, notes: list[str]) -> Flags:
         numbers = measure(cells, self.field.name)
-        if numbers.unreadable is not None and np.isnan(numbers.values).all():
-            advice = "compare it by == or != in {option.where:=}"
-            raise refusal(f"column {self.field.name!r} holds text", advice)
+        if numbers.unreadable is not None:
+            name, shown = self.field.name, examples(cells, numbers.unreadable)
+            if np.isnan(numbers.values).all():
+                advice = "compare it by == or != in {option.where:=}, or save it as plain numbers"
+                raise refusal(f"column {name!r} holds text ({shown})", advice)
+            note = f"Cells of {name!r} that are not numbers failed the comparison: {shown}."
+            if note not in notes:
+                notes.append(note)
         bound = _as_stored(float(self.operand), cells)
         ordered = _ORDERINGS[self.comparison](numbers.values, bound)
-        # Limits on v sin i go by their number, as they do when a flag column marks them.
+        # A limit on v sin i is compared by its number, as it is when a flag column marks it.
         if numbers.limits is not None and not self.on_vsini:
-            # Any other limit passes only if all that it allows does.
+            # A limit in another column passes only if every value that it allows would pass.
             side = UPPER if "<" in self.comparison else LOWER
             certain = (numbers.limits == side) & (ordered | (numbers.values == bound))
             ordered = np.where(numbers.limits == 0, ordered, certain)
@@ -123,7 +132,7 @@ def _equal_but_for_case(cells: Cells, choice: str) -> Flags:
 
 
 def _as_stored(number: float, cells: Cells) -> float:
-    """Round like a float32 column, so that its 0.1 equals the 0.1 that was typed."""
+    """Round a number as a float32 column does, so that a stored 0.1 equals a typed 0.1."""
     if isinstance(cells, Text) or cells.dtype != np.float32 or abs(number) > 1e38:
         return number
     return float(np.float32(number))

@@ -1,4 +1,4 @@
-"""From cells to numbers: blanks, inline limits and errors, decimal commas."""
+"""This module reads cells as numbers, with their blanks, limits, errors and decimal commas."""
 
 import math
 import re
@@ -14,16 +14,22 @@ from ..._util.types import Flags, Floats
 from ..table import Cells, Field, Text
 from .markup import plain
 
+# These codes mark upper and lower limits. A measurement has the code 0.
 UPPER, LOWER = 1, -1
 
+# A string array above this size (128 MiB) is stored as Python objects instead.
 _MOST_CHARACTERS_IN_AN_ARRAY = 1 << 25
+# A cell with more characters than this is text, and is not parsed.
 _LONGEST_MEASUREMENT = 200
+# A float64 holds every integer below this exactly.
+_EXACT_INTEGER_LIMIT = 2**53
 _UNSIGNED = r"(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?"
 _PLAIN_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _PERCENTAGE = re.compile(r"-?\d+(?:[.,]\d+)?(?:e-\d+)? ?%")
 _INTEGER = re.compile(r"[-+]?\d{1,20}")
 _LEADING_ZERO = re.compile(r"0\d+")
+# A number may be followed by a mark of doubt or a footnote, as in 12.5: and 12.5^a.
 _REMARK = r"(?: ?(?:[:?*]|\^ ?[a-z*](?:,[a-z*])*))*"
 _MEASUREMENT = re.compile(
     rf"""'?(?P<limit>[=~]?[<>]{{1,2}}[=~]?|[~=])?[ ]?
@@ -36,8 +42,11 @@ _MEASUREMENT = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _BLANK = re.compile(r"[-_.*?/~ ]*|[-+]?nan|#?n[/.]?a\.?|null|none|indef|missing|<na>", re.I)
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# The comma or the point of these numbers could be a decimal mark or a thousands separator.
+_THOUSANDS = re.compile(r"(?:[<>≤≥~]=? ?)?[-+]?[1-9]\d{0,2},\d{3}:?")
 _POINT_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+# A comma in one of these places cannot be a thousands separator.
+_SURE_DECIMAL_COMMA = re.compile(r"(?<![\d,.])(?:(?:0|\d{4,}),\d+|\d+,(?:\d\d?|\d{4,}))(?![\d,.])")
 
 
 class Number(NamedTuple):
@@ -47,28 +56,28 @@ class Number(NamedTuple):
 
 
 class Numbers(NamedTuple):
-    """A column as numbers. Only text can have errors, limits or percent signs."""
+    """This tuple holds a column as numbers. Only text can have errors, limits or percentages."""
 
     values: Floats
     errors: Floats | None = None
     limits: NDArray[np.int8] | None = None
     unreadable: Flags | None = None
-    percentages: Flags | None = None  # Their values are fractions.
+    percentages: Flags | None = None  # In these rows `values` holds a fraction, so 10% is 0.1.
 
 
 def is_blank(cell: str) -> bool:
     return len(cell) < _LONGEST_MEASUREMENT and _BLANK.fullmatch(plain(cell)) is not None
 
 
-def names_nothing(cell: str) -> bool:
-    """Whether a cell of identifiers is blank, or a negative number that stands for a blank."""
+def is_missing_name(cell: str) -> bool:
+    """Return whether an identifier is blank, or a negative number that stands for a blank."""
     if cell[-1:].isdigit():
         return cell[0] == "-" and _PLAIN_NUMBER.fullmatch(cell) is not None
     return is_blank(cell)
 
 
 def parse_cell(cell: str) -> Number | None:
-    """Read a cell such as ``<40``, ``12,5`` or ``$12^{+2}_{-1}$``; None if it has no number."""
+    """Read a cell such as ``<40``, ``12,5`` or ``$12^{+2}_{-1}$``. Return None for other text."""
     if len(cell) > _LONGEST_MEASUREMENT:
         return None
     if _DECIMAL_COMMA.fullmatch(cell):
@@ -92,7 +101,7 @@ def has_number(row: Iterable[str]) -> bool:
 
 
 def _bracketed_error(value: str, error: str) -> float:
-    """In 12.3(4) and 1.23e1(4) the error counts in the value's last digit."""
+    """Return the error of 12.3(4) or 1.23e1(4), which is in units of the value's last digit."""
     if not error.isdigit():
         return _number(error)
     digits, _, exponent = value.lower().replace("d", "e").partition("e")
@@ -100,9 +109,12 @@ def _bracketed_error(value: str, error: str) -> float:
 
 
 def measure(cells: Cells, name: str) -> Numbers:
-    """Read a column as numbers, with NaN for every cell that has none. May share its memory."""
+    """Read a column as numbers, with NaN for each cell that has none.
+
+    The result may share its memory with `cells`.
+    """
     if not isinstance(cells, Text):
-        with np.errstate(invalid="ignore"):  # signalling NaNs
+        with np.errstate(invalid="ignore"):  # A binary file may hold signaling NaNs.
             values = np.asarray(cells.data, dtype=np.float64)
         return Numbers(blanked(values, np.ma.getmaskarray(cells)))
     labels = cells.labels
@@ -134,12 +146,12 @@ def measure(cells: Cells, name: str) -> Numbers:
 
 
 def blanked(values: Floats, rows: Flags) -> Floats:
-    """The values with NaN in some rows. They are copied only if that changes them."""
+    """Return the values with NaN in the given rows. They are copied only if a row is given."""
     return np.where(rows, np.nan, values) if rows.any() else values
 
 
 def typed(cells: Cells, field: Field) -> NDArray[Any]:
-    """A column as integers, floats with NaN for blanks, or text: whichever loses nothing."""
+    """Return a column as integers, floats (NaN for a blank) or text, whichever loses nothing."""
     if isinstance(cells, Text):
         return _typed_text(cells, field)
     blank = np.ma.getmaskarray(cells)
@@ -148,7 +160,7 @@ def typed(cells: Cells, field: Field) -> NDArray[Any]:
     if not blank.any():
         return cells.data.astype(np.uint64 if cells.dtype == np.uint64 else np.int64)
     values = measure(cells, field.name).values
-    if (np.abs(values) >= 2**53).any():
+    if (np.abs(values) >= _EXACT_INTEGER_LIMIT).any():
         return np.where(blank, "", cells.data.astype(str))
     return values
 
@@ -163,26 +175,26 @@ def _typed_text(cells: Text, field: Field) -> NDArray[Any]:
             largest = max(map(abs, integers), default=0)
             if len(filled) == len(labels) and largest < 2**63:
                 return np.array(integers, np.int64)[cells.codes]
-            if largest < 2**53:
+            if largest < _EXACT_INTEGER_LIMIT:
                 return measure(cells, name).values
         elif field.kind == "number" or all(map(_is_number, filled)):
             numbers = measure(cells, name)
             if numbers.limits is None:
                 return numbers.values
-    # In an array of text, one long cell makes every cell as long.
+    # In a NumPy string array, every cell takes as much memory as the longest.
     is_large = max(map(len, labels), default=0) * len(cells) > _MOST_CHARACTERS_IN_AN_ARRAY
     return np.array(labels, dtype=object if is_large else str)[cells.codes]
 
 
 def _is_number(label: str) -> bool:
-    """Whether a cell is a number and at most an error. With a mark, as 2: or ~2, it is a label."""
+    """Return whether a cell is a number, with or without an error. 2: and ~2 count as labels."""
     if _PLAIN_NUMBER.fullmatch(label) or _PERCENTAGE.fullmatch(label):
         return True
     return parse_cell(label) is not None and not re.search(r"[:?*~=(']|\^ ?[a-z]", plain(label))
 
 
 def _plain_number(label: str) -> float:
-    """The quick way for ordinary cells: a number, or NaN if the cell needs a closer look."""
+    """Convert an ordinary number quickly. Return NaN if the cell needs `parse_cell`."""
     try:
         # float() would read 1_2 as twelve.
         return math.nan if "_" in label else float(label)
@@ -205,30 +217,49 @@ def _with_decimal_points(text: str) -> str:
 
 
 def shows_decimal_commas(cells: Sequence[str]) -> bool:
-    """Whether some cell's comma must be a decimal mark, and no cell's point must be one."""
-    commas = (x for x in cells if _DECIMAL_COMMA.fullmatch(x) and not _THOUSANDS.fullmatch(x))
+    """Return whether some cell must have a decimal comma, and none must have a decimal point."""
     points = (x for x in cells if "." in x and _PLAIN_NUMBER.fullmatch(x))
-    return any(commas) and all(map(_POINT_THOUSANDS.fullmatch, points))
+    return any(map(_has_decimal_comma, cells)) and all(map(_POINT_THOUSANDS.fullmatch, points))
 
 
-def with_commas_settled(cells: Text) -> Text:
+def _has_decimal_comma(cell: str) -> bool:
+    """Return whether a cell is a number whose comma can only be a decimal mark."""
+    if "," not in cell or not _SURE_DECIMAL_COMMA.search(cell):
+        return False
+    return parse_cell(cell) is not None or _PERCENTAGE.fullmatch(cell) is not None
+
+
+def refuse_ambiguous_points(cells: Text, name: str) -> None:
+    """Refuse a column of numbers such as 6.400, for a table that has decimal commas."""
+    with_point = [label for label in cells.labels if "." in label and parse_cell(label)]
+    if with_point and all(map(_POINT_THOUSANDS.fullmatch, with_point)):
+        raise _ambiguous_mark(with_point[0], name)
+
+
+def resolve_decimal_commas(cells: Text) -> Text:
     """Read 3,152 as 3.152, for a table that is known to have decimal commas.
 
-    A column that has other commas or points stays as it is, since `measure` can judge it.
+    A column that also has other commas or points is not changed, because those cells let `measure`
+    decide.
     """
-    marked = [label for label in cells.labels if "," in label or "." in label]
+    marked = [label for label in cells.labels if re.search(r"[,.]\d", label)]
     if not marked or not all(map(_THOUSANDS.fullmatch, marked)):
         return cells
-    return Text([label.replace(",", ".") for label in cells.labels], cells.codes)
+    labels = [x.replace(",", ".") if _THOUSANDS.fullmatch(x) else x for x in cells.labels]
+    return Text(labels, cells.codes)
 
 
 def _check_commas(with_comma: list[str], labels: list[str], name: str) -> None:
-    """Refuse a column in which a mark could be either a decimal or a thousands separator."""
+    """Refuse a column in which a comma or point could be a decimal mark or separate thousands."""
     decimal = [x for x in with_comma if not _THOUSANDS.fullmatch(x) and "." not in x]
     doubtful = filter(_POINT_THOUSANDS.fullmatch, labels) if decimal else iter(with_comma)
     for label in doubtful:
         if decimal or _THOUSANDS.fullmatch(label):
-            raise InputValueError(
-                f"{label!r} in column {name!r} could hold a decimal mark or a thousands "
-                "separator: save the table with decimal points and no separators"
-            )
+            raise _ambiguous_mark(label, name)
+
+
+def _ambiguous_mark(label: str, name: str) -> InputValueError:
+    return InputValueError(
+        f"{label!r} in column {name!r} could hold a decimal mark or a thousands "
+        "separator: save the table with decimal points and no separators"
+    )
