@@ -106,8 +106,9 @@ class ForwardModel(NamedTuple):
         noise, soft_bins = self.measurement.noise, self.measurement.soft_bins
         if soft_bins is None:
             return self.selection.cdf(bounds, sigmas, noise, u_edges)
-        below_fine = self.selection.cdf(soft_bins.fine_bounds, sigmas, noise, u_edges)
-        return soft_bins.smoothed(bounds, below_fine)
+        fine_bounds, middles = soft_bins.fine_bins()
+        below_fine = self.selection.cdf(fine_bounds, sigmas, noise, u_edges)
+        return soft_bins.below(bounds, middles) @ np.diff(below_fine, axis=1, prepend=0)
 
     def _on_cells_of_y(self, of_u: Floats, broadening: Broadening) -> Floats:
         if broadening == NO_BROADENING:
@@ -154,6 +155,8 @@ class ForwardModel(NamedTuple):
             blurred[is_limit] *= selected[limit_classes] + 1e-30
 
         soft, soft_weights = self._soft_rows(pooled, edges)
+        if len(soft):  # Those rows are of the mean star, and so must their chance of selection be.
+            selected[:] = np.average(selected, axis=0, weights=classes.weights)
         of_u = np.concatenate([sharp, blurred, soft, selected])
         rows = self._on_cells_of_y(of_u, pooled.broadening)
         return Response(
@@ -168,12 +171,13 @@ class ForwardModel(NamedTuple):
         )
 
     def _soft_rows(self, pooled: PooledStars, u_edges: Floats) -> tuple[Floats, Floats]:
-        """Return the mean density in each soft bin that holds stars, and the weight in it."""
+        """Return the mean star's density in each soft bin that is filled, and the weight in it."""
         counts, soft_bins = pooled.soft_counts, self.measurement.soft_bins
         if counts is None or soft_bins is None:
             return np.empty((0, len(u_edges) - 1)), np.empty(0)
-        bounds = soft_bins.bounds()
-        in_bins = np.diff(self._below(bounds, pooled.classes.sigmas, u_edges), axis=1)
+        bounds, classes = soft_bins.bounds(), pooled.classes
+        below = self._below(bounds, classes.sigmas, u_edges)
+        in_bins = np.diff(np.average(below, axis=0, weights=classes.weights), axis=0)
         densities = in_bins.clip(0) / np.diff(bounds)[:, None]
         is_filled = counts > _LEAST_SOFT_COUNT * min(counts.max(), 1)
         return densities[is_filled], counts[is_filled]

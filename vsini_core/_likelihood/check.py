@@ -25,6 +25,9 @@ _MAX_BINS = 20
 _TAIL_RANKS = (8, 32, 128)  # Flaws show first among the slowest stars, so their bins are finer.
 _RIDGE = 0.1  # This keeps the directions that the fit absorbs from ruling the statistic.
 _TOLERANCE = 0.005  # The cells and the pools predict a bin's count only to this share of it.
+# Soft counts lack the variance of the noise that they imagine. Only this share of it is taken out,
+# since heaps also move stars at random. benchmarks/verdicts.py checks the false alarms.
+_SMOOTHED_AWAY = 0.5
 _LIKELY = 0.01  # C is summed over fits of at least this probability.
 
 
@@ -130,12 +133,16 @@ def _residuals(
 ) -> Residuals:
     counts, squares = group.model.measurement.count_detections(group.part.chunks, bounds)
     predicted = group.model.histogram(np.append(bounds, np.inf), masses, group.response)
+    covariance = predicted.covariance
+    if (soft_bins := group.model.measurement.soft_bins) and len(bounds):
+        smoothed_away = soft_bins.added_covariance(bounds, predicted.detections)
+        covariance = covariance - _SMOOTHED_AWAY * smoothed_away
     return Residuals(
         counts=weight_scale * counts,
         squares=weight_scale**2 * squares,
         residuals=weight_scale * (counts - predicted.detections),
         expected=weight_scale * predicted.total,
-        covariance=weight_scale * predicted.covariance,
+        covariance=weight_scale * covariance,
         absorbed=weight_scale * linalg.multiply(predicted.derivative, changes),
     )
 

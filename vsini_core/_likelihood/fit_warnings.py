@@ -10,6 +10,7 @@ from .check import POOR_FIT, FitCheck
 from .fit_setup import FitSetup
 
 _RARELY_SELECTED = 0.02  # Each such star stands for fifty.
+_MANY_LOWEST = 0.1  # The shape is open where a catalog with heaps counts so many stars together.
 MISFIT = (
     "the fit does not reproduce the sample ({pvalue}): the catalog has too {amount} values near "
     "{speed:.3g} km/s, and up to {distance:.1%} of the stars are out of place. Do not trust the "
@@ -71,17 +72,24 @@ def _assumptions(setup: FitSetup) -> dict[str, Any]:
     }
 
 
-def _constrained_range(inspection: Inspection) -> list[float | None]:
-    """Return the range of v that the limits leave. A limit that is all broadening hides none."""
-    ends = inspection.censoring.constrained_range(inspection.n_stars)
-    speeds = [inspection.measurement.unbroadened(end or 0) for end in ends]
-    return [speed or None for speed in speeds]
+def _constrained_range(inspection: Inspection, with_heaps: bool = True) -> list[float | None]:
+    """Return the speeds beyond which limits, or the heaps' lowest speed, leave the shape open."""
+    low, high = inspection.censoring.constrained_range(inspection.n_stars)
+    heaps = inspection.measurement.heaps
+    if (
+        with_heaps
+        and heaps
+        and inspection.values.up_to(heaps.lowest) > _MANY_LOWEST * inspection.n_stars
+    ):
+        low = max(low or 0, heaps.lowest)
+    # A limit that is all broadening hides no speed.
+    return [inspection.measurement.unbroadened(end or 0) or None for end in (low, high)]
 
 
 def _extrapolations(setup: FitSetup) -> list[Message]:
     """Warn wherever limits or a selection leave the curve to the model."""
     inspection, warnings = setup.inspection, []
-    low, high = _constrained_range(inspection)
+    low, high = _constrained_range(inspection, with_heaps=False)
     if low is not None:
         warnings.append(
             Message(

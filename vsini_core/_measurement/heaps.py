@@ -10,13 +10,13 @@ thresholds are checked by the heaped and the clean catalogs of benchmarks/verdic
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._sample.tally import Tally
 from .._util.types import Flags, Floats
+from .censoring import Censoring
 from .rounding import Lattice
 
 # A window reaches this far to each side of its speed, as a share of that speed. The first holds
@@ -27,9 +27,13 @@ _FALSE_DISCOVERY_RATE = 0.01
 _MOST_HEAPS = 300  # The strongest ones fix the resolution.
 # A Gaussian of width s damps a comb with the spacing g by exp(-2 pi^2 s^2 / g^2), here to 2%.
 _BLUR_PER_SPACING = 0.45
-# The blur lies between these shares of the median. A greater one hides flaws that do harm, such as
-# a broadening that was not stated, and a heap that needs less does not disturb the fit.
-_LEAST_BLUR, _MOST_BLUR = 0.03, 0.15
+_HARMLESS_BLUR = 0.03  # A heap that this share of the median would hide does not disturb the fit.
+# The blur lies between these shares of the median. Catalogs with heaps list their slowest stars no
+# better than the first. More than the second hides flaws that do harm, such as a broadening.
+_LEAST_BLUR, _MOST_BLUR = 0.1, 0.15
+# Values are counted together up to this many blurs, or as far as noise can take a star to zero.
+_LOWEST_IN_BLURS, _LOWEST_IN_ERRORS = 1.5, 2.0
+_HIGHEST_LOWEST = 0.6  # That speed stays below this share of the median.
 _SHARES = np.array([0.03, 0.05, 0.07, 0.1])  # The values of `Heaps.share` that are tried.
 
 
@@ -39,8 +43,9 @@ class Heaps(NamedTuple):
     blur: float  # The resolution at zero speed, in km/s.
     share: float  # The resolution of fast stars, as a share of their speed.
     crowded: tuple[float, ...]  # The start and the end of each crowded range, in rising order.
-    # The speeds across which no star is smoothed. The outer two enclose all detections.
-    barriers: tuple[float, ...]
+    lowest: float  # Slower values, and upper limits below it, are all counted at this speed.
+    last: float  # All detections lie below this speed, which is a boundary of any rounding.
+    barriers: tuple[float, ...]  # Limits lie beyond these speeds, so no star crosses one.
 
     def resolution(self, speeds: Floats) -> Floats:
         """s(x), in km/s."""
@@ -62,11 +67,10 @@ def describe(blur: float, share: float) -> str:
     return f"{blur:.2g} km/s, or {share:.0%} of the speed where that is more"
 
 
-def find_heaps(detections: Tally, lattice: Lattice, limits: Sequence[float]) -> Heaps | None:
-    """Return the resolution that hides every significant heap, or None for a clean catalog.
-
-    `limits` are the speeds below and above which limits take the place of detections.
-    """
+def find_heaps(
+    detections: Tally, lattice: Lattice, censoring: Censoring, slow_error: float
+) -> Heaps | None:
+    """Return the resolution that hides every significant heap, or None for a clean catalog."""
     stars = detections.where(detections.values > 0)
     if len(stars.values) < 3:
         return None
@@ -79,21 +83,25 @@ def find_heaps(detections: Tally, lattice: Lattice, limits: Sequence[float]) -> 
     densities = (stars.up_to(1.25 * speeds) - stars.up_to(0.75 * speeds)) / (0.5 * speeds)
     blurs = excesses**2 / (2 * math.sqrt(math.pi) * densities)
     median = float(stars.quantile(0.5))
-    if blurs.max() < _LEAST_BLUR * median:
+    if blurs.max() < _HARMLESS_BLUR * median:
         return None
 
     # Heaps that repeat vanish much sooner, because they run into each other.
     spacings = _spacings(speeds, lows, highs, excesses / densities)
     blurs = np.minimum(blurs, _BLUR_PER_SPACING * spacings)
     blur, share = _least_resolution(speeds, blurs, stars)
-    return Heaps(blur, share, _merged_ranges(lows, highs), _barriers(detections, lattice, limits))
 
-
-def _barriers(detections: Tally, lattice: Lattice, limits: Sequence[float]) -> tuple[float, ...]:
-    """Return the ends of the detections, and the limits that lie between those ends."""
-    first, last = lattice.enclosing(detections.values[0], detections.values[-1])
-    inner = lattice.enclosing(*np.clip(limits, first, last))
-    return (first, *sorted({speed for speed in inner if first < speed < last}), last)
+    # Each source treats its slowest stars in its own way: it lists zeros, sets a floor, or keeps
+    # noise from going below zero. So all stars that are so near zero are counted together.
+    lowest = max(_LOWEST_IN_BLURS * blur, _LOWEST_IN_ERRORS * slow_error)
+    lowest = min(lowest, _HIGHEST_LOWEST * median)
+    last = lattice.enclosing(0, stars.values[-1])[1]
+    barriers = []
+    if censoring.detection_limit > lowest:
+        barriers.append(lattice.enclosing(censoring.detection_limit, last)[0])
+    if censoring.saturation_limit < math.inf:
+        barriers.append(lattice.enclosing(0, censoring.saturation_limit)[1])
+    return Heaps(blur, share, _merged_ranges(lows, highs), lowest, last, tuple(sorted(barriers)))
 
 
 def _significant_heaps(stars: Tally, lattice: Lattice) -> Floats:

@@ -90,13 +90,7 @@ def inspect(
     looks_plain = all_detected and sample.is_short and ends.ends_look_plain(sample.ordered)
     floor = _floor(settings.floor, values, negligible, search=not looks_plain)
     ceiling = _ceiling(settings.ceiling, values, negligible, search=not looks_plain)
-    between = values
-    if floor is not None:
-        between = between.where(between.values > floor.reach)
-    if ceiling is not None:
-        between = between.where(between.values < ceiling.reach)
-    if not between.size:
-        raise InputValueError("no star lies between the floor and the ceiling")
+    between = _between(values, floor, ceiling)
     positive = between.where(between.values > negligible)
 
     # 2. Find the rounding of the values that are neither piled nor zero.
@@ -141,12 +135,6 @@ def inspect(
 
     censoring = Censoring.of(upper_limits, lower_limits, detections)
 
-    # 6. Find the speeds on which the detections crowd.
-    heaps = None
-    if settings.rounding == "auto":
-        limits = censoring.detection_limit, censoring.saturation_limit
-        heaps = find_heaps(detections, lattice, limits)
-
     measurement = Measurement(
         rounding=zones,
         typical_errors=errors.typical,
@@ -156,9 +144,13 @@ def inspect(
         ceiling=ceiling_levels,
         noise=noise,
         broadening=typical_broadening(sample if "broadening" in sample.columns.given else []),
-        heaps=heaps,
     )
     measurement, free_scales = _with_scales(measurement, settings, errors, typical)
+    if settings.rounding == "auto":
+        # Negative values show that noise is left as it is near zero, and then hides nothing.
+        slow_error = measurement.slow_error if errors.quoted and not has_negatives else 0.0
+        heaps = find_heaps(detections, lattice, censoring, slow_error)
+        measurement = measurement._replace(heaps=heaps)
     too_narrow = _count_too_narrow(sample, measurement, FREE_WIDTHS in free_scales)
     # A cut at zero loses stars only if noise can take them below it.
     can_be_negative = errors.quoted > 0 and not (noise.clips or n_zeros)
@@ -181,6 +173,16 @@ def inspect(
         errors=errors,
         has_plain_ends=looks_plain and floor is None and ceiling is None,
     )
+
+
+def _between(values: Tally, floor: ends.Pile | None, ceiling: ends.Pile | None) -> Tally:
+    if floor is not None:
+        values = values.where(values.values > floor.reach)
+    if ceiling is not None:
+        values = values.where(values.values < ceiling.reach)
+    if not values.size:
+        raise InputValueError("no star lies between the floor and the ceiling")
+    return values
 
 
 def _with_scales(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._sample.columns import Stars
-from .._util.types import Floats
+from .._util.types import Flags, Floats
 from .broadening import NO_BROADENING, Broadening
 from .heaps import Heaps
 from .noise import Noise, Reports
@@ -116,17 +116,25 @@ class Measurement(NamedTuple):
     def reports(self, stars: Stars) -> Reports:
         return self.noise.reports(*self.intervals(stars))
 
+    def are_counted(self, low: Floats, high: Floats) -> Flags:
+        """Tell which intervals count as detections. With heaps, the lowest limits do too."""
+        is_detected = np.isfinite(high - low)
+        return is_detected if self.heaps is None else is_detected | (high <= self.heaps.lowest)
+
     def count_detections(self, chunks: Iterable[Stars], bounds: Floats) -> tuple[Floats, Floats]:
         """Return the sums of w and w^2 in the bins between `bounds`, and beyond each end."""
         counts, squares = np.zeros((2, len(bounds) + 1))
         for stars in chunks:
             low, high, _ = self.intervals(stars)
-            weights = np.where(np.isinf(high - low), 0, stars.weights_or_ones())
-            if soft_bins := self.soft_bins:
-                counts += soft_bins.count(bounds, stars.values, weights)
-                squares += soft_bins.count(bounds, stars.values, weights * weights)
-            else:
-                bins = np.searchsorted(bounds, stars.values)
-                counts += np.bincount(bins, weights, len(counts))
-                squares += np.bincount(bins, weights * weights, len(counts))
+            weights = np.where(self.are_counted(low, high), stars.weights_or_ones(), 0)
+            in_bins = self.count(bounds, stars.values, weights)
+            counts += in_bins
+            is_weighted = stars.weights is not None
+            squares += self.count(bounds, stars.values, weights**2) if is_weighted else in_bins
         return counts, squares
+
+    def count(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
+        """Return the weight in the bins between `bounds` and beyond each end, softly with heaps."""
+        if soft_bins := self.soft_bins:
+            return soft_bins.count(bounds, speeds, weights)
+        return np.bincount(np.searchsorted(bounds, speeds), weights, len(bounds) + 1).astype(float)

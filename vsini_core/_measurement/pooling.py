@@ -4,7 +4,8 @@ A pool holds the reports of one kind whose errors differ by under 25%, and whose
 less than a cell or an error. Two reports with the pool's mean and variance stand for it. A small
 sample is so much noisier than that approximation that its pools can be twice as wide each way.
 
-The detections of a catalog with heaps are counted in soft bins instead, for each class of error.
+The detections of a catalog with heaps are counted in soft bins instead, whatever their errors. In
+a compilation the error tells a star's source, and each source has stars of other speeds.
 """
 
 from collections.abc import Iterable, Sequence
@@ -19,7 +20,6 @@ from .broadening import Broadening, by_broadening
 from .measurement import Measurement
 from .noise import Noise, Reports
 from .selection import EVERY_STAR, Selection
-from .soft_bins import SoftBins
 
 
 class NoiseClasses(NamedTuple):
@@ -49,7 +49,7 @@ class PooledStars(NamedTuple):
     classes: NoiseClasses
     # The sum of w log(dt / dy) over the detections takes their densities from t to km/s.
     log_jacobian: float
-    soft_counts: Floats | None = None  # (classes, bins): the detections of a catalog with heaps.
+    soft_counts: Floats | None = None  # These are the detections of a catalog with heaps.
 
     def with_errors_times(self, factor: float) -> "PooledStars":
         return self._replace(
@@ -101,44 +101,36 @@ def _pooled(
 ) -> PooledStars:
     noise = measurement.noise
     pools = pooling.Pools(noise.transform(broadening.edges(edges)), coarseness)
+    soft_bins = measurement.soft_bins
+    soft_counts = None if soft_bins is None else np.zeros(len(soft_bins.bounds()) - 1)
     log_jacobian = 0.0
     for stars in chunks:
         low, high, sigmas = measurement.intervals(stars)
+        weights = stars.weights_or_ones()
+        if soft_bins is not None:
+            is_counted = measurement.are_counted(low, high)
+            soft_counts += soft_bins.count(soft_bins.bounds(), stars.values, weights * is_counted)[
+                1:-1
+            ]
+            low = np.where(is_counted, high, low)  # The pools then keep only the other limits open.
+        elif not noise.is_linear:
+            is_detected = np.isfinite(high - low)
+            slopes = noise.slope(stars.values[is_detected]) + 1e-300
+            log_jacobian += float((weights[is_detected] * np.log(slopes)).sum())
         if measurement.rounding and selection != EVERY_STAR:  # A cut can halve a rounded value.
             low = np.where(np.isinf(low), low, np.clip(selection.low, low, high))
             high = np.where(np.isinf(high), high, np.clip(selection.high, low, high))
-        if not noise.is_linear:
-            detected = stars.take(np.isfinite(high - low))
-            slopes = noise.slope(detected.values) + 1e-300
-            log_jacobian += float((detected.weights_or_ones() * np.log(slopes)).sum())
-        pools.add(*noise.reports(low, high, sigmas), stars.weights_or_ones())
+        pools.add(*noise.reports(low, high, sigmas), weights)
+
     sharp_counts, sums = pools.totals()
+    if soft_bins is not None:  # The soft counts stand for the detections, so only limits are left.
+        sharp_counts, sums = np.empty(0), sums[sums[:, -1] != 0]
     class_weights, sigmas = pools.error_classes()
     classes = NoiseClasses(class_weights, sigmas, (broadening,) * len(sigmas))
     reports, weights = _representatives(sums)
-    if measurement.soft_bins is None or not len(sigmas):
-        return PooledStars(broadening, sharp_counts, reports, weights, classes, log_jacobian)
-
-    counts = _soft_counts(chunks, measurement, measurement.soft_bins, sigmas)
-    limits, weights = reports.take(reports.is_limit), weights[reports.is_limit]
-    return PooledStars(broadening, np.empty(0), limits, weights, classes, 0.0, counts)
-
-
-def _soft_counts(
-    chunks: Iterable[Stars], measurement: Measurement, soft_bins: SoftBins, class_sigmas: Floats
-) -> Floats:
-    """Count the detections in each soft bin (column), by their nearest class of noise (row)."""
-    bounds = soft_bins.bounds()
-    between_classes = np.sqrt(class_sigmas[1:] * class_sigmas[:-1])
-    counts = np.zeros((len(class_sigmas), len(bounds) - 1))
-    for stars in chunks:
-        low, high, sigmas = measurement.intervals(stars)
-        is_detected = np.isfinite(high - low)
-        nearest, weights = np.searchsorted(between_classes, sigmas), stars.weights_or_ones()
-        for k in range(len(counts)):
-            rows = is_detected & (nearest == k)
-            counts[k] += soft_bins.count(bounds, stars.values[rows], weights[rows])[1:-1]
-    return counts
+    return PooledStars(
+        broadening, sharp_counts, reports, weights, classes, log_jacobian, soft_counts
+    )
 
 
 def _representatives(sums: Floats) -> tuple[Reports, Floats]:

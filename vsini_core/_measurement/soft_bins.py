@@ -7,7 +7,7 @@ a star at x counts as below a bound with the probability that the noise would ta
     W(bound, x) = Phi(z(bound) - z(x)),
 
 where z is the speed in steps of the resolution. The prediction is the integral of W over the
-predicted values. A cut or a limit acts on the value itself, so no star is moved across a barrier.
+predicted values. A limit acts on the value itself, so no star is moved across such a barrier.
 """
 
 import math
@@ -21,6 +21,7 @@ from .heaps import Heaps
 
 _FINE_BINS_PER_STEP = 4  # The integral over these adds only 0.5% to the variance of the smoothing.
 _PLACES_PER_STEP = 128  # Stars are gathered on places this close, so W is evaluated at few speeds.
+_REACH = 4  # The bins reach this many steps of the resolution beyond the stars.
 
 
 class SoftBins(NamedTuple):
@@ -30,24 +31,27 @@ class SoftBins(NamedTuple):
     unit: float  # The unit to which all values are rounded, or zero.
 
     def bounds(self, per_step: int = 1) -> Floats:
-        """Return bounds that part each step of the resolution, from the first star to the last."""
-        barriers = self.heaps.barriers
-        first, last = self.heaps.to_steps(np.array([barriers[0], barriers[-1]]))
-        bins = max(math.ceil((last - first) * per_step), 1)
-        inner = self.heaps.to_speeds(np.linspace(first, last, bins + 1)[1:-1])
+        """Return bounds that split each step of the resolution into about `per_step` bins."""
+        heaps, barriers = self.heaps, np.array(self.heaps.barriers)
+        first, last = heaps.to_steps(np.array([heaps.lowest, heaps.last]))
+        count = math.ceil((last - first + 2 * _REACH) * per_step)
+        bounds = heaps.to_speeds(np.linspace(first - _REACH, last + _REACH, count + 1))
         if self.unit:  # A bin holds whole steps of the rounding, so its values are centred in it.
-            inner = barriers[0] + self.unit * np.round((inner - barriers[0]) / self.unit)
-            inner = inner[np.abs(inner[:, None] - barriers).min(axis=1) > self.unit / 2]
-        return np.union1d(inner, barriers)
+            bounds = heaps.last + self.unit * np.round((bounds - heaps.last) / self.unit)
+        distances = np.abs(bounds[:, None] - barriers).min(axis=1, initial=math.inf)
+        return np.union1d(bounds[distances > self.unit / 2], barriers)
 
-    @property
-    def fine_bounds(self) -> Floats:
-        """The bounds of the narrow hard bins over which a prediction is integrated."""
-        return np.append(self.bounds(_FINE_BINS_PER_STEP), math.inf)
+    def fine_bins(self) -> tuple[Floats, Floats]:
+        """Return the upper bound and the middle of narrow hard bins that cover all speeds."""
+        bounds = self.bounds(_FINE_BINS_PER_STEP)
+        bounds = bounds[np.searchsorted(bounds, self.heaps.lowest) - 1 :]
+        middles = np.concatenate([[self.heaps.lowest], (bounds[1:] + bounds[:-1]) / 2, bounds[-1:]])
+        return np.append(bounds, math.inf), middles
 
     def below(self, bounds: Floats, speeds: Floats) -> Floats:
         """Return W for each bound (row) and speed (column)."""
         bounds, to_steps = bounds[:, None], self.heaps.to_steps
+        speeds = np.maximum(speeds, self.heaps.lowest)
         shares = scipy.special.ndtr(to_steps(bounds) - to_steps(speeds))
         walls = np.array([-math.inf, *self.heaps.barriers, math.inf])
         next_wall = np.searchsorted(walls, speeds, side="right")
@@ -55,17 +59,22 @@ class SoftBins(NamedTuple):
         shares[bounds >= walls[next_wall]] = 1
         return shares
 
-    def smoothed(self, bounds: Floats, below_fine: Floats) -> Floats:
-        """Turn probabilities below `fine_bounds` (axis 1) into those below the soft `bounds`."""
-        fine = self.fine_bounds[:-1]
-        middles = np.concatenate([fine[:1], (fine[1:] + fine[:-1]) / 2, fine[-1:]])
-        middles[0] = np.nextafter(middles[0], -math.inf)  # The first bin is open below the stars.
-        return self.below(bounds, middles) @ np.diff(below_fine, axis=1, prepend=0)
+    def added_covariance(self, bounds: Floats, counts: Floats) -> Floats:
+        """Return the covariance that real noise would add to these counts of hard bins.
+
+        Soft counts take the mean of that noise, so they vary by this much less than a multinomial.
+        """
+        fine_bounds, middles = self.fine_bins()
+        below = np.interp(fine_bounds, bounds, np.cumsum(counts)[:-1], right=counts.sum())
+        stars = np.diff(below, prepend=0)
+        shares = np.diff(self.below(bounds, middles), axis=0, prepend=0, append=1)
+        return np.diag(shares @ stars) - (shares * stars) @ shares.T
 
     def count(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
         """Return the stars' weight in each bin between the bounds, and in one beyond each end."""
         if not len(speeds):
             return np.zeros(len(bounds) + 1)
+        speeds = np.maximum(speeds, self.heaps.lowest)
         places = np.floor(self.heaps.to_steps(speeds) * _PLACES_PER_STEP).astype(np.intp)
         places += np.searchsorted(self.heaps.barriers, speeds)  # No place spans a barrier.
         places -= places.min()

@@ -53,8 +53,8 @@ class GroupHistograms(NamedTuple):
             responses.append(model.bin_probabilities(bounds, response.classes))
             in_bins = np.zeros(len(bounds))
             for stars in part.chunks:
-                in_bins += np.bincount(
-                    bounds.searchsorted(stars.values), stars.weights, len(bounds)
+                in_bins += model.measurement.count(
+                    bounds[:-1], stars.values, stars.weights_or_ones()
                 )
             counts.append(setup.weight_scale * in_bins)
         return cls(np.array(responses), np.array(counts))
