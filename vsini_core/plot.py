@@ -11,6 +11,10 @@ from numpy.typing import ArrayLike
 
 from ._api import qq_and_permutation, tikhonov_steps
 from ._axes.figures import axis_fit, axis_profile, equatorial_speeds, inclinations
+from ._fitting.diagnostics import (
+    constrained_range,
+    selected_range,
+)
 from ._inversion.regularization import RegularizationCurves
 from ._results import drawing, histogram
 from ._results.failure import Failure
@@ -101,7 +105,7 @@ def pdf(
     if alone:
         # The density can be very high where limits leave it unconstrained. The vertical range is
         # therefore set by the constrained part, which would otherwise look flat.
-        known = result.velocity >= (result.diagnostics.get("constrained", (0,))[0] or 0)
+        known = result.velocity >= (constrained_range(result)[0] or 0)
         if result.kde is None and (peak := np.max(density[known], initial=0)):
             ax.set_ylim(0, min(ax.get_ylim()[1], 3.5 * peak))
         drawing.mark_unconstrained(ax, result)
@@ -216,7 +220,7 @@ def projection(
         return ax
     drawing.bars(ax, histogram.as_given(stars, edges), "Limits")
     projected = tikhonov_steps.project(result.pdf, inclination=result.inclination)
-    if cut := result.diagnostics.get("speed_range", (0, None))[0]:
+    if cut := selected_range(result)[0]:
         projected /= projected[result.velocity > cut].sum() * result.step
     drawing.curve(ax, result, unit * projected, None, "Fit, projected", {})
     return ax

@@ -4,8 +4,10 @@ import statistics
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from .._fitting.diagnostics import (
+    POOR_FIT,
+)
 from .._fitting.parameter import Parameter
-from .._likelihood.check import POOR_FIT
 from .._likelihood.matching import OffsetEffect
 from .._likelihood.method import estimate_from
 from .._likelihood.two_samples import Difference, Side, compare

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._likelihood.check import POOR_FIT
+from .._fitting.diagnostics import (
+    fails_check,
+)
 from .._likelihood.cures import CURES, CureSearch
 from .._likelihood.method import estimate_from
 from .._results.result import Result
@@ -109,7 +111,7 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
 
 def passes(row: Diagnosis) -> bool:
     """Tell whether a row's fit passes its check."""
-    return bool(row.result.diagnostics["fit_pvalue"] >= POOR_FIT)
+    return not fails_check(row.result)
 
 
 def _refit(vsini: ArrayLike, options: Mapping[str, Any]) -> Result:

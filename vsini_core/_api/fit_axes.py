@@ -67,7 +67,8 @@ def fit_axes(
         As in `deconvolve`.
     method : Likelihood, optional
         States the rounding, floor, ceiling and noise of v sin i. What it leaves to "auto" is found
-        as in `deconvolve`; piles and rounding are looked for in 20 stars or more.
+        as in `deconvolve`; piles and rounding are looked for in 20 stars or more. A free
+        `broadening_scale` is fitted with the law, and the intervals and the test allow for it.
     law : {"fisher", "cone", "power", "isotropic"}
         `Fisher`, `Cone`, `PowerLaw` or `Isotropic`. For the last, isotropy is tested against the
         power law.

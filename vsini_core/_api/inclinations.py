@@ -120,6 +120,12 @@ def inclinations(
     if not len(listed.values):
         raise InputValueError("vsini is empty")
     settings = stated_measurement(method)
+    if settings.broadening_scale == "free":
+        template = (
+            "{option.broadening_scale:free} needs a fit of the population; state the scale that "
+            "it finds, and add its uncertainty to the broadening's errors"
+        )
+        raise InputValueError(Message(template))
     if settings.noise == "auto":
         settings = dataclasses.replace(settings, noise="gaussian")
     measurement, inspection = measurement_of(listed.take(~np.isnan(listed.values)), settings)

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._fitting.diagnostics import (
+    fails_check,
+)
 from .._fitting.parameter import Parameter
-from .._likelihood.check import POOR_FIT
 from .._likelihood.formulae.families import FAMILIES
 from .._likelihood.formulae.formula import is_allowed
 from .._likelihood.parametric import Parametric, prepared
@@ -79,7 +81,7 @@ def compare_models(
     plans = [Plan("compare_models", method=method, **options) for method in methods]
     results = sorted((plan.fit(columns) for plan in plans), key=lambda fit: fit.diagnostics["bic"])
     messages = list(results[0].warnings)
-    if len(results) > 1 and all(fit.diagnostics["fit_pvalue"] < POOR_FIT for fit in results):
+    if len(results) > 1 and all(map(fails_check, results)):
         messages.append(
             Message("no family reproduces the sample, so the first is only the least bad")
         )

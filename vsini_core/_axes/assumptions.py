@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._measurement import catalog_warnings, rounding
+from .._measurement import catalog_warnings, heaps, rounding
 from .._measurement.inspection import Inspection
 from .._measurement.measurement import Measurement
 from .._util.messages import Message, Option
@@ -20,7 +20,7 @@ def stars_counted(count: Any) -> str:
 def measurement_assumptions(stars: Rotators, measurement: Measurement, shear: float) -> list[str]:
     assumed = ["The errors of v sin i, radius and period are Gaussian and independent."]
     columns = {"v sin i": stars.errors, "radii": stars.radius_errors}
-    if not shear:  # Which adds to the periods' errors.
+    if not shear:  # A shear adds to the periods' errors.
         columns["periods"] = stars.period_errors
     if exact := [name for name, errors in columns.items() if not (errors > 0).any()]:
         assumed.append(f"Taken as exact, for want of errors: {', '.join(exact)}.")
@@ -41,7 +41,10 @@ def measurement_assumptions(stars: Rotators, measurement: Measurement, shear: fl
             f"A broadening of typically {width:.3g} km/s, with a scatter of {scatter:.2g}, "
             "is not rotation."
         )
-    if measurement.rounding:
+    if measurement.heaps:
+        resolution = heaps.describe(*measurement.heaps[:2])
+        assumed.append(f"Values crowd on some speeds, and those are known only to {resolution}.")
+    elif measurement.rounding:
         assumed.append(f"v sin i is rounded to {rounding.describe(measurement.rounding)}.")
     for name, side, levels in (
         ("floor", "an upper", measurement.floor),
@@ -53,7 +56,7 @@ def measurement_assumptions(stars: Rotators, measurement: Measurement, shear: fl
 
 
 def error_warnings(stars: Rotators) -> list[str]:
-    """Of complete stars."""
+    """Warn of errors that are missing or very large. The stars must be complete."""
     exact = (stars.errors + stars.units + stars.speed_errors == 0) & (stars.sides == 0)
     loose = np.maximum(stars.radius_errors, stars.period_errors) > _LOOSE
     templates = {

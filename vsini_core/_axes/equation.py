@@ -21,17 +21,19 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from .._measurement.scales import FREE_WIDTHS
 from .._measurement.selection import SelectionOption, admitted_range, selection_probability
 from .._util.types import Floats
 from .outliers import Mixture, OutlierKind, best_odds, kinds_of, log_prior, outlier_likelihoods
 from .ratios import KNEE, ratio_nodes
 from .rotators import LOWER, UPPER, Rotators, ratio_quartiles
 
-_FINEST_STEP, _COARSEST_STEP = 0.002, 0.015  # In log u.
-_MAX_ENTRIES = 3e7  # Of the rows.
+_FINEST_STEP, _COARSEST_STEP = 0.002, 0.015  # These bound the spacing of the nodes in log u.
+_MAX_ENTRIES = 3e7  # A table has at most this many nodes times stars.
 _ENTRIES_AT_ONCE = 1 << 17
-_FAINT = 1e-100  # Stands in for a likelihood that underflows.
+_FAINT = 1e-100  # This stands in for a likelihood that underflows.
 _NOISE_NODES = 32
+_FARTHEST_STEP = 2.5  # The parabola of a free width is trusted this many steps from the best width.
 # On simulated samples the worst bias was 1.0 (a^2 + b^2) of a score's standard deviation. With
 # half as much again, false alarms at 5% should stay under 7% for any number of stars.
 _BIAS = 1.5
@@ -54,28 +56,30 @@ class Equation(NamedTuple):
     nodes: Floats
     reports: NodeTable
     selected: NodeTable | None
-    typical_ratio: float  # Where the search for a free scale starts.
-    scale_error: float  # a^2 + b^2 of a typical star.
+    typical_ratio: float  # The search for a free scale starts here.
+    scale_error: float  # This is a^2 + b^2 of a typical star.
+    free_width: "FreeWidth | None" = None
 
     @property
     def overdispersion(self) -> float:
         return 1 + int(self.reports.outlying.shape[1]) * (_BIAS * self.scale_error) ** 2
 
     def log_likelihoods(self, weights: Floats) -> Floats:
-        """Penalized, for each row of weights, with the shares of outliers at their best."""
+        """Return the penalized log L of each row of weights, with the nuisances at their best."""
         step = max(_ENTRIES_AT_ONCE // self.reports.outlying.shape[1], 16)
         parts = (weights[start : start + step] for start in range(0, len(weights), step))
-        return np.concatenate([self._profiled(part)[1] for part in parts]) / self.overdispersion
+        heights = np.concatenate([self._profiled(part)[1] for part in parts]) / self.overdispersion
+        return self.free_width.profiled(heights, weights) if self.free_width else heights
 
     def outliers(self, weights: Floats) -> tuple[Floats, Floats, float]:
-        """For one row of weights: the odds, each star's chance, and the plain log likelihood."""
+        """Return the outliers' odds, each star's chance of being one, and the plain log L."""
         odds, penalized = self._profiled(weights)
         reports = self.reports.mixture(weights)
         chances = 1 - reports.inlying / reports.totals(odds)
         return odds[0], chances[0], float((penalized - log_prior(odds))[0])
 
     def chances(self, weights: Floats, odds: Floats) -> Floats:
-        """For one row of weights: the probability of each limit, given that its star entered."""
+        """Return the probability of each limit, given that its star entered the catalog."""
         reported = self.reports.mixture(weights).totals(odds[None])[0]
         if self.selected is None:
             return np.minimum(reported / (1 + odds.sum()), 1)
@@ -86,10 +90,36 @@ class Equation(NamedTuple):
         return best_odds(self.reports.mixture(weights), selected)
 
 
+class FreeWidth(NamedTuple):
+    """The equations for widths that are a step narrower and a step wider than the best.
+
+    A law can trade against the width. So for each law, log L is taken as a parabola in the log of
+    the width's scale, through these two and the best, and is maximized together with its prior.
+    """
+
+    narrower: Equation
+    wider: Equation
+    log_scale: float  # This is the best width's, and `step` is in the same logarithm.
+    step: float
+
+    def profiled(self, at_best: Floats, weights: Floats) -> Floats:
+        logs = self.log_scale + self.step * np.array([-1, 0, 1])
+        heights = [
+            self.narrower.log_likelihoods(weights),
+            at_best,
+            self.wider.log_likelihoods(weights),
+        ]
+        below, middle, above = heights + FREE_WIDTHS.log_prior(logs)[:, None]
+        slope = (above - below) / 2
+        curvature = np.maximum(2 * middle - below - above, 1e-9)
+        steps = np.clip(slope / curvature, -_FARTHEST_STEP, _FARTHEST_STEP)
+        return middle + slope * steps - curvature * steps**2 / 2
+
+
 def build_equation(
     stars: Rotators, selection: SelectionOption, largest_scale: float, sample: Rotators
 ) -> Equation:
-    """The `stars` are those of the `sample`, or limits that ask where its stars could have been."""
+    """Tabulate the `stars`: those of the `sample`, or limits that ask where they might be."""
     nodes, stars = _resolved(_centred(stars), largest_scale)
     kinds = kinds_of(sample)
 
@@ -116,10 +146,10 @@ def _centred(stars: Rotators) -> Rotators:
 
 
 def _resolved(stars: Rotators, largest_scale: float) -> tuple[Floats, Rotators]:
-    """Nodes that resolve most stars' errors, and the stars with no error finer than the nodes."""
+    """Return nodes that resolve most errors, and the stars with no error finer than the nodes."""
     of_speed = stars.speed_errors
     relative = np.hypot(of_speed, stars.errors / stars.speeds)
-    # Four nodes to the relative error of all but the sharpest fifth of the stars.
+    # All but the sharpest fifth of the stars get four nodes within their relative error.
     step = float(np.clip(np.quantile(relative, 0.2) / 4, _FINEST_STEP, _COARSEST_STEP))
     step = max(step, 3 * len(relative) / _MAX_ENTRIES)
     spacing = step * np.hypot(stars.values, KNEE * largest_scale * stars.speeds)
@@ -134,7 +164,7 @@ def _by_range(
     table: Callable[[Rotators], NodeTable],
     reports: NodeTable,
 ) -> NodeTable:
-    """The chance of a value in the range. Limits in `reports` lose what lies outside it."""
+    """Return the chance of a value in the range, and cut the limits in `reports` to it."""
     selected = NodeTable(*map(np.ones_like, reports))
     for end, side in zip(admitted, (UPPER, LOWER), strict=True):
         if np.isfinite(end):
@@ -153,7 +183,7 @@ def _by_function(
     kinds: list[OutlierKind],
     reports: NodeTable,
 ) -> NodeTable:
-    """P(selected), averaged over the noise. `reports` gains it at the values that each allows."""
+    """Return P(selected), averaged over the noise, and multiply each of the `reports` by it."""
     levels = (np.arange(_NOISE_NODES) + 0.5) / _NOISE_NODES
     deviates = scipy.special.ndtri(levels)[:, None]
     deviates /= deviates.std()
@@ -181,5 +211,5 @@ def _by_function(
 
 
 def _scrambled(levels: Floats) -> Floats:
-    """With the original order this makes a Fibonacci-like lattice, which fills a square evenly."""
+    """Reorder the levels, so that pairs of old and new ones fill a square evenly."""
     return levels[13 * np.arange(len(levels)) % len(levels)]

@@ -8,18 +8,24 @@ from .._fitting.parameter import Parameter
 from .._util.messages import Message
 from . import rivals
 from .check import MOST_OUTLIERS, Check, prediction
-from .equation import build_equation
 from .families import RADIUS_SCALE
 from .maximum import IsotropyTest, Setup, maximum
 from .members import Members
 from .results import AxisFit
+from .widths import equation_of, width_posterior, with_free_width
 
 _MANY_OUTLIERS = 0.2  # Surveys of periods report a few percent of aliases.
 
 
 def fit(members: Members, setup: Setup) -> AxisFit:
-    stars = members.stars
-    equation = build_equation(stars, setup.selection, setup.largest_scale, stars)
+    """Fit the law of axes, test isotropy, check the fit, and warn of other explanations."""
+    stars, width = members.stars, None
+    if members.has_free_width:
+        width = width_posterior(stars, setup)
+        equation = with_free_width(stars, setup, width)
+        stars = stars.with_widths_times(math.exp(width.mean))
+    else:
+        equation = equation_of(stars, setup)
     best = maximum(equation, setup)
     test = IsotropyTest.of(equation, best)
     check = Check.of(stars, setup)
@@ -31,6 +37,8 @@ def fit(members: Members, setup: Setup) -> AxisFit:
         scale = parameters[RADIUS_SCALE.name]
         parameters[RADIUS_SCALE.name] = _widened(scale, equation.scale_error)
     parameters |= {name: Parameter(x, x, x) for name, x in fixed.items() if name not in parameters}
+    if width is not None:
+        parameters["broadening_scale"] = width.parameter(setup.level)
     chances = np.full(len(members.rows), np.nan)
     chances[members.rows] = best.outlier_chances
     share = float(best.outlier_chances.mean())
@@ -40,6 +48,8 @@ def fit(members: Members, setup: Setup) -> AxisFit:
         messages.append(rivals.other_laws(equation, check, best, fit_pvalue))
     if test.pvalue < rivals.SIGNIFICANT:
         messages += rivals.other_radii(equation, test) + rivals.missing_periods(equation, test)
+        if width is None:
+            messages += rivals.other_widths(stars, test)
     tests = (
         f"The test of isotropy sees {setup.family.sees()}.",
         f"The check of the fit (p = {fit_pvalue:.2g}) allows up to {MOST_OUTLIERS:.0%} each of "

@@ -9,7 +9,6 @@ from .._measurement.selection import SelectionOption
 from .._util.types import Floats
 from .equation import Equation
 from .families import RADIUS_SCALE, LawFamily, family_of
-from .outliers import log_prior
 from .ratios import SineLaw
 from .surface import Surface, explore
 
@@ -58,7 +57,7 @@ def maximum(equation: Equation, setup: Setup) -> Maximum:
     sines = SineLaw(law, setup.least)
     weights = sines.weights(equation.nodes, np.array([scale]))
     odds, chances, log_likelihood = equation.outliers(weights)
-    height = (log_likelihood + float(log_prior(odds))) / equation.overdispersion
+    height = float(equation.log_likelihoods(weights)[0])
     return Maximum(setup, surface, law, sines, scale, height, odds, chances, log_likelihood)
 
 

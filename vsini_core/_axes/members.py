@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._measurement.broadening import typical_broadening
-from .._measurement.catalog_warnings import pile_warnings
+from .._measurement.catalog_warnings import NO_WIDTH_TO_SCALE, pile_warnings
 from .._measurement.inspection import Inspection, inspect
 from .._measurement.measurement import Measurement
 from .._measurement.noise import Noise
@@ -30,16 +30,17 @@ _NEIGHBOURS = 9
 
 class Members(NamedTuple):
     stars: Rotators
-    rows: Flags  # Which of the caller's rows they are.
+    rows: Flags  # This marks which of the caller's rows the stars are.
     selection: SelectionOption  # A range is of measured speeds, before any rounding.
     assumptions: list[str]
     warnings: list[str]
+    has_free_width: bool
 
 
 def measurement_of(
     stars: Stars, settings: MeasurementSettings, selection: SelectionOption = None
 ) -> tuple[Measurement, Inspection | None]:
-    """Without an inspection where the stars are too few or too alike for one."""
+    """Return the model of measurement, and its inspection if the stars are enough for one."""
     if settings.noise == "quadrature":
         template = "{option.noise:quadrature} cannot be modelled together with radii and periods"
         raise InputValueError(Message(template))
@@ -75,6 +76,9 @@ def _as_stated(settings: MeasurementSettings) -> Measurement:
         ceiling=ceiling,
         noise=Noise("gaussian" if settings.noise == "auto" else settings.noise, knee=1e-6),
         error_scale=float(settings.error_scale),
+        broadening_scale=1.0
+        if settings.broadening_scale == "free"
+        else float(settings.broadening_scale),
     )
 
 
@@ -85,7 +89,7 @@ def members_of(
     selection: SelectionOption,
     nan_policy: str,
 ) -> Members:
-    # 1. The complete rows inside the selection.
+    # 1. Keep the complete rows inside the selection.
     rows = ~np.isnan(stars.values + equators.speeds)
     if nan_policy == "raise" and not rows.all():
         raise InputValueError(
@@ -101,8 +105,8 @@ def members_of(
     stars, equators = stars.take(rows), equators.take(rows)
     _refuse_unusable(stars, len(rows), selection)
 
-    # 2. How they were measured. To drop the stars without errors, which are often the limits,
-    # would bias the fit.
+    # 2. Find how they were measured. To drop the stars without errors, which are often the
+    # limits, would bias the fit.
     measurement, inspection = measurement_of(stars, settings, selection)
     missing = {
         "v sin i": stars.errors if measurement.typical_errors else None,
@@ -129,7 +133,10 @@ def members_of(
             low, high = inspection.truncation[:2]
             selection = None if low == -math.inf else low, None if high == math.inf else high
     assumed = assumptions.measurement_assumptions(rotators, measurement, equators.shear) + assumed
-    return Members(rotators, rows, selection, assumed, warnings)
+    has_free_width = settings.broadening_scale == "free" and bool(rotators.widths.any())
+    if settings.broadening_scale != 1 and not rotators.widths.any():
+        warnings.append(Message(NO_WIDTH_TO_SCALE))
+    return Members(rotators, rows, selection, assumed, warnings, has_free_width)
 
 
 def _refuse_unusable(stars: Stars, given: int, selection: SelectionOption) -> None:
@@ -157,7 +164,7 @@ def _refuse_odd_ratios(stars: Rotators) -> None:
 
 
 def _filled(errors: Floats, speeds: Floats) -> Floats:
-    """A missing error of radius or period is the median of the stars nearest in speed."""
+    """Replace a missing error of radius or period by the median of the stars nearest in speed."""
     missing = np.isnan(errors)
     filled = np.where(missing, 0, errors)
     if missing.any() and not missing.all():

@@ -131,8 +131,9 @@ class AxisFit(Frozen):
     law : InclinationLaw
         The best law, for the ``inclination`` option of `deconvolve` and `inclinations`.
     parameters : mapping of str to Parameter
-        The law's, by the names that its class takes, and "radius_scale". An end of an interval
-        that equals the end of the parameter's range is no bound.
+        The law's, by the names that its class takes, "radius_scale", and "broadening_scale" if
+        that was free. An end of an interval that equals the end of the parameter's range is no
+        bound.
     isotropy_pvalue : float
         The chance that isotropic axes would favor the law as much as these stars do. It sees
         only the alignment that this kind of law describes; by default that is edge-on.

@@ -6,6 +6,8 @@ from .._util.messages import Message, Option, joined, pvalue_words
 from .check import MOST_OUTLIERS, Check
 from .equation import Equation
 from .maximum import IsotropyTest, Maximum, maximum
+from .rotators import Rotators
+from .widths import equation_of
 
 # The goodness-of-fit test warns at 5%, and so for one in twenty catalogs that follow the model. At
 # 1% it would let a real cluster pass as isotropic, although a cone rejects isotropy at p = 0.002.
@@ -16,6 +18,7 @@ REJECTED = 0.01  # Isotropy counts as rejected below this p-value.
 _AS_GOOD = 2.0
 # Stars may be missing only below this inclination in degrees. Without a bound, missing stars could
 # explain any alignment.
+_WIDTH_FACTORS = (0.8, 0.9, 1.1, 1.25)  # A stated broadening can easily be this far off.
 _MOST_HIDDEN = 45.0
 
 
@@ -62,6 +65,26 @@ def other_radii(equation: Equation, test: IsotropyTest) -> list[str]:
         "so the evidence against isotropy rests on the radii; try a free {option.radius_scale}"
     )
     return [Message(template, scale=rescaled.scale)]
+
+
+def other_widths(stars: Rotators, test: IsotropyTest) -> list[str]:
+    """Warn if a broadening that is a little off could mimic the alignment."""
+    if not stars.widths.any():
+        return []
+    isotropic = test.isotropic.setup
+    heights = {
+        factor: maximum(equation_of(stars, isotropic, math.log(factor)), isotropic).height
+        for factor in _WIDTH_FACTORS
+    }
+    factor = max(heights, key=heights.__getitem__)
+    if heights[factor] < test.aligned.height - _AS_GOOD:
+        return []
+    template = (
+        "isotropic axes fit about as well or better if the broadening is {factor:g} times the "
+        "stated one, so the evidence against isotropy rests on it; "
+        "{option.broadening_scale:free} allows for that"
+    )
+    return [Message(template, factor=factor)]
 
 
 def missing_periods(equation: Equation, test: IsotropyTest) -> list[str]:

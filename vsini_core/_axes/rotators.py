@@ -86,6 +86,9 @@ class Rotators(NamedTuple):
     def complete(self) -> Flags:
         return ~np.isnan(sum(self))
 
+    def with_widths_times(self, factor: float) -> "Rotators":
+        return self._replace(widths=factor * self.widths, width_errors=factor * self.width_errors)
+
     def as_limits(self, value: float | Floats, side: float) -> "Rotators":
         """The same stars, known only to be measured on one side of a value."""
         zeros = np.zeros(len(self.values))

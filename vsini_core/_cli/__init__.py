@@ -6,7 +6,17 @@ import warnings
 from collections.abc import Sequence
 
 from .._util.errors import VsiniWarning
-from . import axes, compare, deconvolve, diagnose, inclinations, models, periods, reproduce
+from . import (
+    axes,
+    compare,
+    deconvolve,
+    diagnose,
+    inclinations,
+    models,
+    periods,
+    progress,
+    reproduce,
+)
 from .arguments import build_parser
 from .terminal import complain
 
@@ -26,7 +36,7 @@ _COMMANDS = {
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), progress.shown():
             warnings.simplefilter("always", VsiniWarning)
             warnings.showwarning = lambda message, *_, **__: complain("warning", message)
             _COMMANDS[args.command](args)
@@ -44,7 +54,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError, ImportError) as error:
         complain("error", error)
         return 1
-    except Exception as error:  # A lost worker, say, or no memory.
+    except Exception as error:  # A worker may be lost, for example, or memory may run out.
         complain("error", f"{type(error).__name__}: {error}")
         return 1
     return 0

@@ -22,8 +22,9 @@ from .._util.parallel import map_chunks
 from .._util.types import Floats
 from . import grouping, outputs, quantities
 from .processes import process_executor
+from .progress import progress_bar
 from .summary import method_lines, quantile_words, range_words
-from .terminal import complain, progress_bar, with_flags
+from .terminal import complain, with_flags
 
 _MOST_GROUPS, _MOST_DRAWN = 1000, 6
 _DRAWN = ("vsini", "covariate", "upper_limits", "lower_limits")
@@ -144,7 +145,7 @@ def _lines(trend: Trend | Failure, record: dict[str, Any]) -> list[str]:
         level = f"  {100 * trend.settings['confidence_level']:g}% interval of the mean"
     headings = "".join(f"{heading:>10}" for heading in ("10%", "median", "90%", "mean"))
     lines = [
-        f"True rotation speed in km/s{range_words(trend.diagnostics)}:",
+        f"True rotation speed in km/s{range_words(trend)}:",
         f"  {name:>{width}}{headings}{level}",
     ]
     for row in record["trend"]:

@@ -14,12 +14,13 @@ from .options import law_usage, number_or_name
 from .terminal import complain
 
 _EXAMPLES = {
-    "demo": ["vsini demo", "vsini demo --method likelihood --overwrite"],
+    "demo": ["vsini demo --method likelihood", "vsini demo --overwrite"],
     "deconvolve": [
-        "vsini deconvolve stars.csv --output result.ecsv --plot result.png",
+        "vsini deconvolve stars.csv --method likelihood --output result.ecsv --plot result.png",
         "vsini deconvolve stars.fits --method likelihood --where 'Teff>6000' --json",
+        "vsini deconvolve stars.csv --method likelihood --broadening 3 --broadening-scale free",
         "vsini deconvolve stars.csv --along Teff --plot trend.png",
-        "vsini deconvolve stars.csv --inclination cone:60,20",
+        "vsini deconvolve stars.csv --method tikhonov --inclination cone:60,20",
         "vsini deconvolve survey.fits --bin Teff=5000,6000,7000 --bin '[Fe/H]=-1,0,0.5'",
     ],
     "diagnose": [
@@ -28,7 +29,7 @@ _EXAMPLES = {
     ],
     "compare": [
         "vsini compare pleiades.csv hyades.csv --plot both.png",
-        "vsini compare hosts.csv control.csv --along Teff --second-selection 2:",
+        "vsini compare hosts.csv control.csv --along Teff --along-error 100 --second-selection 2:",
         "vsini compare stars.csv --second-method lucy",
         "vsini compare stars.csv --where 'Teff<6200' --second-where 'Teff>=6200'",
     ],
@@ -101,7 +102,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = single.add_argument_group("trends").add_argument
     add("--along", metavar="COLUMN", help="let the distribution change smoothly with this column")
     _add_fitting(single)
-    single.set_defaults(method=None)  # It depends on --along.
+    single.set_defaults(method=None)  # The default depends on --along.
     _add_running(single, remote=True)
 
     cures = command("diagnose", "Refit a catalog under each flaw that it may hide.")

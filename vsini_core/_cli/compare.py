@@ -9,31 +9,40 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._api.compare_samples import SHARED_STARS, Comparison, compared
+from .._api.compare_samples import OFFSET, SHARED_STARS, Comparison, compared
 from .._api.methods import METHODS
 from .._api.qq_and_permutation import permutation_test
 from .._measurement.selection import admitted_range
 from .._reading.meaning.assembly import Reading
 from .._results.records import record_of
-from .._sample.columns import Stars
+from .._sample.columns import COVARIATE_COLUMNS, Stars, split_columns
 from .._sample.sample import outside_range
 from .._util.errors import InputValueError, VsiniError
 from .._util.messages import Option, label_text, pvalue_words
-from . import diagnose, measurement, options, outputs, quantities, reading
+from . import diagnose, measurement, options, outputs, progress, quantities, reading
 from .deconvolve import fit
 from .summary import result_lines
 from .terminal import as_flag, complain, with_flags
 
 # The flags that have a twin --second-FLAG, beside those of the measurement.
-_TWINS = ("selection", "vsini-error", "broadening", "broadening-column", "broadening-error")
+_TWINS = (
+    "selection",
+    "vsini-error",
+    "broadening",
+    "broadening-column",
+    "broadening-error",
+    "along-error",
+)
 
 
 class _Input(NamedTuple):
     """One side of the comparison."""
 
-    args: Namespace  # As they hold for this side.
+    args: Namespace  # These are the flags as they hold for this side.
     fitting: dict[str, Any]
-    likelihood: dict[str, Any]  # The same options, for the test.
+    likelihood: dict[
+        str, Any
+    ]  # These are the same options for the likelihood, which makes the test.
     found: Reading
 
 
@@ -45,11 +54,28 @@ def add_flags(parser: Any) -> None:
     parser.add_argument(
         "--along", metavar="COLUMN", help="compare only stars that are alike in it, such as Teff"
     )
+    parser.add_argument(
+        "--along-error",
+        metavar="SIZE",
+        help="one error of that column for all stars, as 100 or 2%%",
+    )
+    parser.add_argument(
+        "--along-error-column",
+        action="append",
+        metavar="COLUMN",
+        help="its errors; by default found by their name; 'none' uses none",
+    )
     add = parser.add_argument_group("where the second differs from the first").add_argument
     add("--second-method", choices=METHODS, help="in place of --method")
     add("--second-column", metavar="COLUMN", help="in place of --column; finds its own errors")
     add("--second-where", action="append", metavar="CONDITION", help="in place of every --where")
     add("--second-along", metavar="COLUMN", help="in place of --along")
+    add(
+        "--second-along-error-column",
+        action="append",
+        metavar="COLUMN",
+        help="in place of --along-error-column",
+    )
     for flag in _TWINS:
         add(f"--second-{flag}", metavar="VALUE", help=f"in place of --{flag}")
     for flag, settings in measurement.FLAGS.items():
@@ -104,7 +130,7 @@ def compare(args: Namespace) -> None:
 
 
 def _second_args(args: Namespace) -> Namespace:
-    """The flags, with each --second-FLAG in the place of its twin."""
+    """Return the flags with each --second-FLAG in the place of its twin."""
     flags = vars(args)
     changes = {
         name.removeprefix("second_"): value
@@ -121,7 +147,11 @@ def _second_args(args: Namespace) -> Namespace:
         changes["error_column"] = None
     if changes.keys() & {"broadening", "broadening_column"}:
         stated = [name for name in flags if name.startswith("broadening")]
-        changes = dict.fromkeys(stated) | changes
+        changes = dict.fromkeys(set(stated) - {"broadening_scale"}) | changes
+    if changes.keys() & {"along", "along_error"}:
+        changes.setdefault("along_error_column", None)
+    if changes.get("along_error_column"):
+        changes.setdefault("along_error", None)
     return Namespace(**flags | changes)
 
 
@@ -158,6 +188,8 @@ def _read(sides: tuple[Namespace, Namespace], are_other_stars: bool) -> list[_In
     args, second = sides
     if (args.along or second.along) and not (args.along and are_other_stars):
         raise InputValueError("--along compares two samples, and --second-along needs it")
+    if not args.along and any(side.along_error or side.along_error_column for side in sides):
+        raise InputValueError("the flags for the errors of a covariate need --along")
     methods = [args.method, second.method, *(["likelihood"] if are_other_stars else [])]
     fittings = [options.fit_options(args, *methods)]
     with _naming_second_flags(args):
@@ -177,15 +209,14 @@ def _read(sides: tuple[Namespace, Namespace], are_other_stars: bool) -> list[_In
 
 
 def _fitted_stars(each: _Input, label: str) -> dict[str, Any]:
-    """The test takes lower limits and a covariate, which the curve's method may not."""
+    """Return the stars for the curve, whose method may not take lower limits or a covariate."""
     rows: Any = slice(None)
     limits = each.found.catalog.lower_limits
     if limits is not None and limits.any() and not options.can_use_lower_limits(each.args.method):
         complain("note", f"{limits.sum()} lower limits are left out of the curve", about=label)
         rows = ~limits
     sample = quantities.sample_of(each.found, rows)
-    sample.pop("covariate", None)
-    return sample
+    return split_columns(sample, COVARIATE_COLUMNS)[1]
 
 
 def _tests(inputs: list[_Input], said: set[str]) -> tuple[list[str], dict[str, Any]]:
@@ -195,12 +226,16 @@ def _tests(inputs: list[_Input], said: set[str]) -> tuple[list[str], dict[str, A
         for each in inputs
     ]
     shared = {name: inputs[0].likelihood[name] for name in ("inclination", "confidence_level")}
-    test, are_alike = compared(samples[0], samples[1], shared)
+    progress.report("comparing the samples")
+    test, are_alike, offset = compared(samples[0], samples[1], shared)
     for message in test.warnings:
-        if getattr(message, "values", {}).get("message") not in said:
+        is_in_summary = getattr(message, "kind", None) == OFFSET
+        if getattr(message, "values", {}).get("message") not in said and not is_in_summary:
             complain("warning", message)
     if SHARED_STARS in test.warnings:
-        return ["No test was made, because some stars seem to be in both samples."], {}
+        return ["No test was made, because some stars seem to be in both samples."], {
+            "shares_stars": True
+        }
 
     admitted = []
     for sample in samples:
@@ -209,9 +244,13 @@ def _tests(inputs: list[_Input], said: set[str]) -> tuple[list[str], dict[str, A
     args = inputs[0].args
     permuted = permutation_test(*admitted, rng=args.seed)
     lines = _test_lines(test, args)
+    if offset:
+        effect = OFFSET.format(**offset._asdict()).replace("the covariate", label_text(args.along))
+        lines.insert(-1, f"A{effect[1:]}.")
     if are_alike:
         lines.append(f"Permutation test of the values as listed: p = {permuted.pvalue:.3g}")
     record = test._asdict() | {"speed_ratio": test.speed_ratio._asdict(), "along": args.along}
+    record["covariate_offset"] = offset and offset._asdict()
     return lines, {
         "comparison": record,
         "permutation_test": permuted._asdict(),

@@ -22,12 +22,24 @@ from .._results.result import Result
 from .._sample.columns import StarColumns
 from .._util.errors import InputValueError, VsiniWarning
 from .._util.messages import label_text
-from . import cluster, diagnose, families, grouping, options, outputs, quantities, reading
+from . import (
+    cluster,
+    diagnose,
+    families,
+    grouping,
+    options,
+    outputs,
+    quantities,
+    reading,
+    second_opinion,
+)
 from .along import deconvolve_along
 from .processes import process_executor
+from .progress import progress_bar
 from .summary import group_lines, result_lines
-from .terminal import complain, progress_bar
+from .terminal import complain
 
+_LEVELS = (0.5, 0.1, 0.9)
 _LOST = Failure("the Dask cluster was lost")
 
 
@@ -52,22 +64,41 @@ def demo(args: Namespace) -> None:
     outputs.check(args)
     sample, title = {"vsini": simulated_o_stars(args.seed)}, "Simulated O stars"
     result = fit(sample, fitting)
+    other = "tikhonov" if args.method == "likelihood" else "likelihood"
+    plan = Plan(method=other, rng=args.seed, inclination=options.law(args.inclination))
+    fits = {args.method: result, other: plan.fit(StarColumns(**sample))}
     outputs.deliver(
         args,
         result,
-        lambda: _demo_figure(result, sample, title, args),
-        [title, *result_lines(result)],
+        lambda: _demo_figure(fits, sample, title, args),
+        [title, *result_lines(result), *_beside_the_truth(fits)],
         lambda: record_of(result) | {"simulated": True},
     )
 
 
-def _demo_figure(result: Result, sample: dict[str, Any], title: str, args: Namespace) -> Any:
-    """The truth beside the recommended method, and beside the paper's or the one asked for."""
-    other = "tikhonov" if args.method == "likelihood" else "likelihood"
-    plan = Plan(method=other, rng=args.seed, inclination=options.law(args.inclination))
-    fits = {args.method: result, other: plan.fit(StarColumns(**sample))}
-    recommended = fits.pop("likelihood")
-    ((name, rival),) = fits.items()
+def _beside_the_truth(fits: dict[str, Result]) -> list[str]:
+    """Tabulate each method's numbers beside those of the simulated population."""
+    speeds = np.arange(0.5, 1000)
+    masses = o_star_density(speeds)
+    rows = {
+        "simulated truth": [masses @ speeds, *np.interp(_LEVELS, masses.cumsum(), speeds + 0.5)]
+    }
+    rows |= {name: [fit.mean(), *fit.quantile(_LEVELS)] for name, fit in fits.items()}
+    headings = "".join(f"{name:>8}" for name in ("mean", "median", "10%", "90%"))
+    return [
+        "Both methods beside the truth, in km/s. We recommend the likelihood.",
+        f"  {'':<16}{headings}",
+        *(f"  {name:<16}" + "".join(f"{x:8.1f}" for x in row) for name, row in rows.items()),
+    ]
+
+
+def _demo_figure(
+    fits: dict[str, Result], sample: dict[str, Any], title: str, args: Namespace
+) -> Any:
+    """Draw the truth beside the likelihood, and beside the paper's method or the one asked for."""
+    recommended = fits["likelihood"]
+    (name,) = fits.keys() - {"likelihood"}
+    rival = fits[name]
 
     figure, (left, right) = drawing.new_figure(1, 2, (11, 4.2), title)
     plot.pdf(recommended, ax=left, label="Likelihood (recommended)", speed_axis=args.speed_axis)
@@ -108,15 +139,21 @@ def deconvolve(args: Namespace) -> None:
     sample = quantities.sample_of(found)
     result = fit(sample, fitting)
     cures = diagnose.if_failed(result, sample, fitting)
+    likelihood = second_opinion.likelihood_if_needed(result, args, found, fitting)
     outputs.deliver(
         args,
         result,
         lambda: outputs.result_figure(result, sample, title, args.speed_axis),
-        [*result_lines(result, found), *diagnose.lines_of(cures, result)],
+        [
+            *result_lines(result, found),
+            *diagnose.lines_of(cures, result),
+            *second_opinion.lines_of(likelihood, result),
+        ],
         lambda: {
             **record_of(result),
             "catalog": quantities.catalog_record(found, args),
             "diagnosis": diagnose.records_of(cures),
+            "likelihood": likelihood and record_of(likelihood),
         },
     )
 
@@ -161,13 +198,13 @@ def _deconvolve_groups(
 def _fit_groups(
     samples: dict[Any, Any], fitting: dict[str, Any], scheduler: str | None
 ) -> tuple[dict[Any, Result | Failure], str | None]:
-    """The results, and how the cluster was lost if some are missing for that reason."""
+    """Return the results, and how the cluster was lost if some are missing for that reason."""
     if not scheduler:
         plan = Plan(**fitting)
         seconds = sum(plan.seconds(len(sample["vsini"])) for sample in samples.values())
         with process_executor(fitting["workers"], seconds) as executor:
             return _fit_with(executor, samples, fitting), None
-    warnings.filterwarnings("ignore", f".*: {_LOST.reason}$", VsiniWarning)  # It gets its own line.
+    warnings.filterwarnings("ignore", f".*: {_LOST.reason}$", VsiniWarning)  # It has its own line.
     with cluster.dask_executor(scheduler, lambda chunk: [_LOST] * len(chunk)) as remote:
         results = _fit_with(remote, samples, fitting)
     return results, remote.loss if _LOST in results.values() else None
@@ -181,7 +218,7 @@ def _fit_with(
 
 
 def _pooled_speeds(results: list[Result], sizes: list[float]) -> dict[str, float]:
-    """The mean and the median of the groups' distributions, mixed by their total weights."""
+    """Return the mean and the median of all groups' distributions, mixed by their weights."""
     medians = [result.quantile(0.5) for result in results]
     speeds = np.linspace(min(medians), max(medians), 512)
     faster = np.average([result.fraction_above(speeds) for result in results], 0, sizes)

@@ -6,7 +6,10 @@ from typing import Any
 
 from .. import plot
 from .._api.models import DEFAULT_FAMILIES, compare_models
-from .._likelihood.check import POOR_FIT
+from .._fitting.diagnostics import (
+    POOR_FIT,
+    fit_pvalue,
+)
 from .._likelihood.parametric import FEW_SIMULATED
 from .._results import drawing
 from .._results.records import record_of
@@ -83,7 +86,7 @@ def _figure(spline: Result, ranked: list[Result], title: str, speed_axis: str) -
     shown = ax.get_xlim()
     for result in ranked[:_DRAWN]:
         excess = result.diagnostics["bic"] - ranked[0].diagnostics["bic"]
-        pvalue = result.diagnostics["fit_pvalue"]
+        pvalue = fit_pvalue(result)
         label = f"{result.settings['family']} (BIC +{excess:.1f}, p = {pvalue:.2g})"
         plot.pdf(result, ax=ax, label=label, band=False)
     ax.set_xlim(shown)

@@ -16,6 +16,7 @@ from .._results.writers import Writable, writer_for
 from .._sample.columns import OPTIONAL_COLUMNS
 from .._util.errors import InputValueError
 from .._util.files import check_writable, write_files
+from . import progress
 from .terminal import say
 
 
@@ -64,6 +65,7 @@ def deliver_tables(
     document: Callable[[], dict[str, Any]],
 ) -> None:
     """Write the tables and the figure, and print the summary. A table with no path is skipped."""
+    progress.report("writing the output")
     writers: dict[Path, Any] = {
         path: partial(writer_for(path), table) for path, table in tables.items() if path
     }

@@ -5,6 +5,9 @@ from typing import Any
 
 from .._api.deconvolve_periods import fit_rates
 from .._axes.rotators import SOLAR_SPEED
+from .._fitting.diagnostics import (
+    fails_check,
+)
 from .._reading.text.quantities import RADIUS
 from .._results import drawing, period_figure
 from .._results.periods import Periods, periods_of
@@ -12,7 +15,7 @@ from .._results.records import record_of
 from .._results.result import Result
 from .._sample.columns import StarColumns, Stars
 from . import diagnose, options, outputs, quantities, reading
-from .summary import level_words, method_lines, quantile_lines
+from .summary import behind_limits, level_words, method_lines, quantile_lines
 from .terminal import complain
 
 
@@ -37,7 +40,7 @@ def periods(args: Namespace) -> None:
         [
             f"Rotation period in days{level_words(result)}:",
             *quantile_lines(result, digits=3),
-            f"  {'peak, per dex':<16}{peak:8.3g}",
+            *_peak_lines(result, peak),
             *method_lines(result, with_stars=True),
             "Assumed: the distribution of periods is the same at every radius",
             *quantities.source_lines(found),
@@ -50,6 +53,13 @@ def periods(args: Namespace) -> None:
             "diagnosis": diagnose.records_of(cures),
         },
     )
+
+
+def _peak_lines(result: Periods, peak: float) -> list[str]:
+    if fails_check(result):
+        return []
+    words = behind_limits(result, peak, peak, peak) or f"{peak:.3g}"
+    return [f"  {'peak, per dex':<16}{words:>8}"]
 
 
 def _figure(result: Periods, rates: Result, stars: Stars, title: str) -> Any:

@@ -19,6 +19,7 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from .._util import checks
+from . import progress
 
 # A fork starts at once, but is safe only on Linux. Elsewhere each process imports the package anew,
 # so a job must take more seconds to be worth it.
@@ -40,7 +41,9 @@ def process_executor(workers: int, seconds: float) -> Iterator[Executor | None]:
         return
     pool = _ProcessPool(count)
     try:
-        yield pool if pool.start() else None
+        with progress.paused():  # A fork must not copy a running thread's locks.
+            has_started = pool.start()
+        yield pool if has_started else None
     finally:
         pool.stop()
 

@@ -1,6 +1,7 @@
 """The flags, arguments and summaries for a catalog's quantities other than v sin i."""
 
 from argparse import Namespace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,10 @@ def sample_of(found: Reading, rows: Any = slice(None)) -> dict[str, Any]:
 
 def source_lines(found: Reading) -> list[str]:
     """Return lines that say which columns were read, followed by the reader's notes."""
-    described = map(label_text, with_flags(found.catalog.describe()).split("\n"))
+    # A caution was printed as a warning already.
+    notes = tuple(note for note in found.catalog.notes if not isinstance(note, Caution))
+    description = with_flags(replace(found.catalog, notes=notes).describe())
+    described = map(label_text, description.split("\n"))
     return sorted([*described, *_lines(found)], key=lambda line: line.startswith("Note: "))
 
 
@@ -69,7 +73,8 @@ def _line(name: str, column: Measured) -> str:
     origin = f"errors from {errors}" if errors else "no errors"
     title = name.replace("_", " ").capitalize()
     line = f"{title}: {count}, from {column.column}{unit}"
-    return line if name in ("covariate", "relative_to") else f"{line}, with {origin}"
+    is_plain = name in ("covariate", "relative_to") and not errors
+    return line if is_plain else f"{line}, with {origin}"
 
 
 def catalog_record(found: Reading, args: Namespace) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .._util import checks
 from .._util.errors import InputValueError
 from .._util.messages import Option, label_text
 from .._util.types import Floats
-from . import quantities
+from . import progress, quantities
 from .options import number_or_name
 from .terminal import as_flag
 
@@ -76,6 +76,7 @@ def read_stars(
     """Read v sin i, the `needed` quantities, and any others whose columns the user has named."""
     flags = vars(args)
     named = [quantity for quantity in _ON_REQUEST if flags.get(quantity.options["column"].name)]
+    progress.report("reading the catalog")
     found = read_quantities(
         path,
         [_request(flags, quantity) for quantity in (VSINI, *needed, *named)],
@@ -84,6 +85,7 @@ def read_stars(
         listed=listed,
         **{name: flags.get(name) for name in _TABLE_OPTIONS},
     )
+    progress.report("fitting")
     return _with_stated_errors(_with_stated_broadening(found, flags), flags)
 
 
@@ -91,10 +93,12 @@ def _request(flags: dict[str, Any], quantity: Quantity) -> Request:
     column, error_column, limit_column, unit = (
         flags.get(option.name) for option in quantity.options.values()
     )
-    if flags.get(f"{quantity.name}_error") is not None:
+    if flags.get(f"{quantity.prefix}_error") is not None:
         if error_column:
             other = as_flag(quantity.options["error_column"])
-            raise InputValueError(f"give --{quantity.name}-error or {other}, not both")
+            raise InputValueError(f"give --{quantity.prefix}-error or {other}, not both")
+        error_column = False
+    if quantity is COVARIATE and "along_error" not in flags:  # A trend has no use for its errors.
         error_column = False
     return Request(
         quantity,
@@ -108,7 +112,8 @@ def _request(flags: dict[str, Any], quantity: Quantity) -> Request:
 def _with_stated_broadening(found: Reading, flags: dict[str, Any]) -> Reading:
     text, has_column = flags.get("broadening"), "broadening" in found.measured
     if text is None:
-        if not has_column and any(flags[name] for name in flags if name.startswith("broadening_")):
+        others = (flags.get(f"broadening_{kind}") for kind in ("error", "error_column", "unit"))
+        if not has_column and any(others):
             raise InputValueError(
                 "the other flags for a broadening need --broadening or --broadening-column"
             )
@@ -129,11 +134,11 @@ def _with_stated_errors(found: Reading, flags: dict[str, Any]) -> Reading:
         columns = {**catalog.columns, "errors": f"--vsini-error {size}"}
         catalog = replace(catalog, errors=errors, columns=columns)
     for name, column in found.measured.items():
-        if (size := flags.get(f"{name}_error")) is not None:
-            errors = stated_errors(size, column.values, f"--{name}-error")
-            measured[name] = column._replace(
-                errors=errors, error_columns=(f"--{name}-error {size}",)
-            )
+        prefix = COVARIATE.prefix if name == COVARIATE.name else name
+        if (size := flags.get(f"{prefix}_error")) is not None:
+            errors = stated_errors(size, column.values, f"--{prefix}-error")
+            origin = f"--{prefix}-error {size}"
+            measured[name] = column._replace(errors=errors, error_columns=(origin,))
     return found._replace(catalog=catalog, measured=measured)
 
 

@@ -20,7 +20,8 @@ from .._util.files import check_writable, write_files
 from .._util.types import Floats
 from . import cluster, options, reading
 from .processes import process_executor
-from .terminal import progress_bar, say
+from .progress import progress_bar
+from .terminal import say
 
 _TABLE = "monte-carlo.csv"
 

@@ -1,5 +1,6 @@
 """The flags, input and output that the subcommands for stars with periods and radii share."""
 
+import textwrap
 from argparse import Namespace
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from .._fitting import defaults
 from .._reading.meaning.assembly import Reading
 from .._reading.text.quantities import PERIOD, RADIUS
+from .._util.messages import joined
 from . import measurement, options, outputs, quantities, reading
 from .terminal import with_flags
 
+_WIDTH = 100  # The assumptions are printed as one paragraph, with lines of this length.
 _QUANTITIES = (PERIOD, RADIUS)
 
 
@@ -73,6 +76,11 @@ def summary_of(result: Any, found: Reading, args: Namespace) -> dict[str, Any]:
 
 def provenance_lines(result: Any, found: Reading) -> list[str]:
     return [
-        *(f"Assumed: {with_flags(text)}" for text in result.assumptions),
         *quantities.source_lines(found),
+        *textwrap.wrap(
+            f"Assumed: {with_flags(joined(' ', list(result.assumptions)))}",
+            _WIDTH,
+            subsequent_indent="  ",
+            break_on_hyphens=False,
+        ),
     ]

@@ -1,11 +1,17 @@
 """The lines that describe a catalog and its results."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
 from .._api.methods import method_named
-from .._measurement.rounding import describe
+from .._fitting.diagnostics import (
+    Diagnosed,
+    constrained_range,
+    fails_check,
+    fit_pvalue,
+    selected_range,
+)
+from .._measurement import heaps, rounding
 from .._reading.meaning.assembly import Reading
 from .._results.failure import Failure
 from .._results.periods import Periods
@@ -16,10 +22,10 @@ from .terminal import with_flags
 
 
 def result_lines(result: Result, found: Reading | None = None) -> list[str]:
-    """The result, then how it was had, then what it was had from."""
+    """Describe the result, then its method, and then the catalog that it came from."""
     counted = found is not None and len(found.catalog.vsini) == result.n_stars
     lines = [
-        *_speed_lines(result),
+        *speed_lines(result),
         *_peak_lines(result),
         *parameter_lines(result),
         *method_lines(result, with_stars=not counted),
@@ -27,9 +33,9 @@ def result_lines(result: Result, found: Reading | None = None) -> list[str]:
     return lines if found is None else [*lines, *source_lines(found)]
 
 
-def _speed_lines(result: Result) -> list[str]:
+def speed_lines(result: Result) -> list[str]:
     interval = "  ({:.4g} to {:.4g})".format(*result.mean_interval()) if result.pdf_band else ""
-    scope = unit_words(result) + range_words(result.diagnostics) + level_words(result)
+    scope = unit_words(result) + range_words(result) + level_words(result)
     return [
         f"True rotation speed{scope}:",
         f"  {'mean':<16}{result.mean():8.4g}{interval}",
@@ -41,12 +47,16 @@ def _speed_lines(result: Result) -> list[str]:
 def _peak_lines(result: Result) -> list[str]:
     if result.pdf_band is None:
         return []
+    if fails_check(result):
+        return ["No peak is listed, because the fit fails its check."]
     lines, peaks = [], result.peaks()
     for number, (speed, low, high) in enumerate(peaks, 1):
         name = f"peak {number} of {len(peaks)}" if len(peaks) > 1 else "peak"
-        lines.append(f"  {name:<16}{speed:8.4g}  ({low:.4g} to {high:.4g})")
-    ends = [*result.diagnostics.get("constrained", ()), *result.diagnostics.get("speed_range", ())]
-    if any(ends):
+        if bound := behind_limits(result, speed, low, high):
+            lines.append(f"  {name:<16}{bound:>8}  (behind limits)")
+        else:
+            lines.append(f"  {name:<16}{speed:8.4g}  ({low:.4g} to {high:.4g})")
+    if any([*constrained_range(result), *selected_range(result)]):
         lines.append("A further peak behind the limits or beside a cut would not be listed.")
     return lines
 
@@ -55,7 +65,7 @@ def quantile_lines(result: Result | Periods, digits: int) -> list[str]:
     lines = []
     for name, level in (("median", 0.5), ("10th percentile", 0.1), ("90th percentile", 0.9)):
         line = f"  {name:<16}{quantile_words(result, level, digits):>8}"
-        if _bound(result, level):
+        if quantile_bound(result, level):
             line += "  (behind limits)"
         elif result.pdf_band is not None:
             low, high = result.quantile_interval(level)
@@ -65,21 +75,26 @@ def quantile_lines(result: Result | Periods, digits: int) -> list[str]:
 
 
 def quantile_words(result: Result | Periods, level: float, digits: int) -> str:
-    return _bound(result, level) or f"{result.quantile(level):.{digits}g}"
+    return quantile_bound(result, level) or f"{result.quantile(level):.{digits}g}"
 
 
-def _bound(result: Result | Periods, level: float) -> str | None:
-    """Behind limits the data fix only the number of stars, and so only one side of a quantile."""
-    lowest, highest = result.diagnostics.get("constrained", (None, None))
-    if lowest is None and highest is None:
+def quantile_bound(result: Result | Periods, level: float) -> str | None:
+    """Return the words for a quantile that lies behind limits, or else None."""
+    value = result.quantile(level)
+    if not behind_limits(result, value, value, value):
         return None
-    value = low = high = result.quantile(level)
-    is_below, is_above = value < (lowest or 0), value > (highest or math.inf)
-    if (is_below or is_above) and result.pdf_band is not None:
-        low, high = result.quantile_interval(level)
-    if is_below:
+    low, high = (value, value) if result.pdf_band is None else result.quantile_interval(level)
+    return behind_limits(result, value, low, high)
+
+
+def behind_limits(result: Result | Periods, value: float, low: float, high: float) -> str | None:
+    """Behind limits the data fix only the number of stars, and so only one side of a speed."""
+    lowest, highest = constrained_range(result)
+    if lowest and value < lowest:
         return f"below {max(lowest, high):.3g}"
-    return f"above {min(highest, low):.3g}" if is_above else None
+    if highest and value > highest:
+        return f"above {min(highest, low):.3g}"
+    return None
 
 
 def unit_words(result: Result) -> str:
@@ -92,8 +107,8 @@ def level_words(result: Result | Periods) -> str:
     return f", with {100 * result.settings['confidence_level']:g}% intervals"
 
 
-def range_words(diagnostics: Mapping[str, Any]) -> str:
-    low, high = diagnostics.get("speed_range", (0, None))
+def range_words(result: Diagnosed) -> str:
+    low, high = selected_range(result)
     if not (low or high):
         return ""
     return ", of the stars with v " + (
@@ -118,7 +133,7 @@ def method_lines(result: Result | Periods, with_stars: bool) -> list[str]:
     details = [f"{result.n_stars} stars"] if with_stars else []
     details.append(f"{result.inclination!r} axes".replace("()", ""))
     if "fit_pvalue" in diagnostics:
-        details.append(f"fit p = {diagnostics['fit_pvalue']:.2g}")
+        details.append(f"fit p = {fit_pvalue(result):.2g}")
     name = method_named(result.method).regularization_name
     if name and (weight := getattr(result, "regularization", None)) is not None:
         details.append(f"{name} {weight:.3g}")
@@ -129,13 +144,23 @@ def method_lines(result: Result | Periods, with_stars: bool) -> list[str]:
         where = " at the median" if rule == "adaptive" else ""
         why = f", because {reason}" if reason else ""
         lines.append(f"Bandwidth: {width}{where} ({rule}{why})")
-    if "error_scale_interval" in diagnostics:
-        interval = "{:.3g} to {:.3g}".format(*diagnostics["error_scale_interval"])
+    return [*lines, *_measurement_lines(diagnostics)]
+
+
+def _measurement_lines(diagnostics: Mapping[str, Any]) -> list[str]:
+    """Describe what a likelihood fit found of the catalog's measurements."""
+    errors = "Common error in km/s" if diagnostics.get("common_error") else "Scale of the errors"
+    lines = []
+    for name, words in (("error_scale", errors), ("broadening_scale", "Scale of the broadening")):
+        if interval := diagnostics.get(f"{name}_interval"):
+            low, high = interval
+            lines.append(f"{words}, as fitted: {diagnostics[name]:.3g} ({low:.3g} to {high:.3g})")
+    if resolution := diagnostics.get("resolution"):
         lines.append(
-            f"Scale of the errors, as fitted: {diagnostics['error_scale']:.3g} ({interval})"
+            f"Resolution, since values crowd on some speeds: {heaps.describe(*resolution)}"
         )
-    if diagnostics.get("rounding"):
-        lines.append(f"Rounding assumed: {describe(diagnostics['rounding'])}")
+    elif zones := diagnostics.get("rounding"):
+        lines.append(f"Rounding assumed: {rounding.describe(zones)}")
     return lines
 
 

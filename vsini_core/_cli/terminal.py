@@ -1,16 +1,13 @@
 """What the command writes to the terminal."""
 
-import importlib.util
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 
-from .._util.extras import require
 from .._util.messages import Option, label_text, worded
+from . import progress
 
 
 def with_flags(message: object) -> str:
-    """A message, error or warning, with its options spelled as flags."""
+    """Return a message, error or warning with its options spelled as flags."""
     return worded(message, as_flag)
 
 
@@ -19,7 +16,7 @@ def as_flag(option: Option) -> str:
     flag = "--" + name.replace("_", "-")
     if value is None or value is ... or value is True:
         return flag
-    if isinstance(value, tuple):  # A range, with None for an open side.
+    if isinstance(value, tuple):  # This is a range, with None for an open side.
         return f"{flag} " + ":".join("" if end is None else f"{end:g}" for end in value)
     return f"{flag} {value:g}" if isinstance(value, float) else f"{flag} {value}"
 
@@ -27,19 +24,14 @@ def as_flag(option: Option) -> str:
 def say(*lines: str) -> None:
     text = "".join(f"{label_text(line)}\n" for line in lines)
     encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    with progress.erased():
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def complain(level: str, message: object, about: object = "") -> None:
     """Write one line. What it is `about`, such as a file, is the user's text and stays as it is."""
     line = " ".join(with_flags(message).split())
-    sys.stderr.write(label_text(f"vsini: {level}: {f'{about}: ' if about else ''}{line}") + "\n")
-
-
-@contextmanager
-def progress_bar(total: int, unit: str) -> Iterator[Callable[[int], object] | None]:
-    if not (sys.stderr.isatty() and importlib.util.find_spec("tqdm")):
-        yield None
-        return
-    with require("tqdm", "a progress bar").tqdm(total=total, unit=f" {unit}", leave=False) as bar:
-        yield bar.update
+    with progress.erased():
+        sys.stderr.write(
+            label_text(f"vsini: {level}: {f'{about}: ' if about else ''}{line}") + "\n"
+        )

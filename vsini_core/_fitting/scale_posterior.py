@@ -79,8 +79,7 @@ def integrate_scale(
     def add(wanted: Sequence[float]) -> tuple[Floats, Floats]:
         for node in wanted:
             checkpoint()
-            log_prior = -(((node - centre) / scale.log_width) ** 2) / 2
-            heights[node] = log_evidence(node) + log_prior
+            heights[node] = log_evidence(node) + scale.log_prior(node)
         nodes = sorted(heights)
         return np.array(nodes), np.array([heights[node] for node in nodes])
 

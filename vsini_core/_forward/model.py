@@ -173,7 +173,7 @@ class ForwardModel(NamedTuple):
     def _soft_rows(self, pooled: PooledStars, u_edges: Floats) -> tuple[Floats, Floats]:
         """Return the mean star's density in each soft bin that is filled, and the weight in it."""
         counts, soft_bins = pooled.soft_counts, self.measurement.soft_bins
-        if counts is None or soft_bins is None:
+        if soft_bins is None:
             return np.empty((0, len(u_edges) - 1)), np.empty(0)
         bounds, classes = soft_bins.bounds(), pooled.classes
         below = self._below(bounds, classes.sigmas, u_edges)

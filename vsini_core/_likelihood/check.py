@@ -20,7 +20,6 @@ from .._util.types import Floats
 from .fit_setup import FitSetup
 from .groups import Group
 
-POOR_FIT = 0.01  # The p-value below which a fit warns: one honest catalog in a hundred.
 _MAX_BINS = 20
 _TAIL_RANKS = (8, 32, 128)  # Flaws show first among the slowest stars, so their bins are finer.
 _RIDGE = 0.1  # This keeps the directions that the fit absorbs from ruling the statistic.

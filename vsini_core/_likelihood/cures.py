@@ -7,6 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._fitting.diagnostics import (
+    POOR_FIT,
+)
 from .._fitting.options import Options
 from .._fitting.scale_posterior import integrate_scale
 from .._measurement import ends
@@ -23,7 +26,7 @@ from .._util.parallel import checkpoint
 from .._util.types import Floats
 from .averaging import fit_spline
 from .bands import undersmoothed
-from .check import POOR_FIT, check_fit
+from .check import check_fit
 from .fit_setup import FitSetup
 from .free_scales import estimates_of, fit_with_scales
 

@@ -3,10 +3,13 @@
 import math
 from typing import Any
 
+from .._fitting.diagnostics import (
+    POOR_FIT,
+)
 from .._measurement import catalog_warnings
 from .._measurement.inspection import Inspection
 from .._util.messages import Message, pvalue_words
-from .check import POOR_FIT, FitCheck
+from .check import FitCheck
 from .fit_setup import FitSetup
 
 _RARELY_SELECTED = 0.02  # Each such star stands for fifty.

@@ -98,7 +98,7 @@ def _calibrated(stars: Stars) -> Stars:
     true_variance = np.average((listed - mean) ** 2 - variances, weights=weights)
     if true_variance <= 0:
         raise InputValueError(
-            f"covariate_errors are typically {np.sqrt(np.median(variances)):.3g}, but the covariate "
+            f"the covariate's errors are typically {np.sqrt(np.median(variances)):.3g}, but it "
             f"scatters by only {listed.std():.3g}, so it cannot tell the stars apart"
         )
     expected = mean + (listed - mean) * true_variance / (true_variance + variances)

@@ -13,6 +13,7 @@ _MANY_ZEROS = 0.01
 _MANY_MISSING_ERRORS = 0.1
 _BLANK_SHARE = 0.1  # Fewer zeros than this are taken for slow stars.
 
+NO_WIDTH_TO_SCALE = "{option.broadening_scale:=} has no effect, since no broadening is stated"
 _NOISE_WORDS = {
     "clipped": "some values are zero and none is below it, so the noise was taken as clipped there",
     "fractional": "the errors grow with the values, so the noise was taken as fractional",
@@ -93,7 +94,7 @@ def _noise_warnings(inspection: Inspection) -> list[str]:
     if settings.noise == "auto" and law in _NOISE_WORDS:
         templates.append(_NOISE_WORDS[law] + "; {option.noise:=} states another law")
     if settings.broadening_scale != 1 and not inspection.measurement.broadening.width:
-        templates.append("{option.broadening_scale:=} has no effect, since no broadening is stated")
+        templates.append(NO_WIDTH_TO_SCALE)
     if not errors.quoted:
         is_stated = settings.error_scale != 1 or settings.noise not in ("auto", "gaussian")
         if is_stated and not inspection.measurement.has_common_error:

@@ -127,14 +127,14 @@ class Measurement(NamedTuple):
         for stars in chunks:
             low, high, _ = self.intervals(stars)
             weights = np.where(self.are_counted(low, high), stars.weights_or_ones(), 0)
-            in_bins = self.count(bounds, stars.values, weights)
+            in_bins = self.histogram(bounds, stars.values, weights)
             counts += in_bins
             is_weighted = stars.weights is not None
-            squares += self.count(bounds, stars.values, weights**2) if is_weighted else in_bins
+            squares += self.histogram(bounds, stars.values, weights**2) if is_weighted else in_bins
         return counts, squares
 
-    def count(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
+    def histogram(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
         """Return the weight in the bins between `bounds` and beyond each end, softly with heaps."""
         if soft_bins := self.soft_bins:
-            return soft_bins.count(bounds, speeds, weights)
+            return soft_bins.histogram(bounds, speeds, weights)
         return np.bincount(np.searchsorted(bounds, speeds), weights, len(bounds) + 1).astype(float)

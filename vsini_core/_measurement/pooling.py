@@ -49,7 +49,7 @@ class PooledStars(NamedTuple):
     classes: NoiseClasses
     # The sum of w log(dt / dy) over the detections takes their densities from t to km/s.
     log_jacobian: float
-    soft_counts: Floats | None = None  # These are the detections of a catalog with heaps.
+    soft_counts: Floats  # These are the detections of a catalog with heaps. Others have no bins.
 
     def with_errors_times(self, factor: float) -> "PooledStars":
         return self._replace(
@@ -102,14 +102,14 @@ def _pooled(
     noise = measurement.noise
     pools = pooling.Pools(noise.transform(broadening.edges(edges)), coarseness)
     soft_bins = measurement.soft_bins
-    soft_counts = None if soft_bins is None else np.zeros(len(soft_bins.bounds()) - 1)
-    log_jacobian = 0.0
+    soft_bounds = np.empty(0) if soft_bins is None else soft_bins.bounds()
+    soft_counts, log_jacobian = np.zeros(soft_bounds[1:].shape), 0.0
     for stars in chunks:
         low, high, sigmas = measurement.intervals(stars)
         weights = stars.weights_or_ones()
         if soft_bins is not None:
             is_counted = measurement.are_counted(low, high)
-            soft_counts += soft_bins.count(soft_bins.bounds(), stars.values, weights * is_counted)[
+            soft_counts += soft_bins.histogram(soft_bounds, stars.values, weights * is_counted)[
                 1:-1
             ]
             low = np.where(is_counted, high, low)  # The pools then keep only the other limits open.

@@ -1,6 +1,7 @@
 """Common factors on a catalog's errors and widths, and their priors where they are free."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 
 class FreeScale(NamedTuple):
@@ -9,6 +10,9 @@ class FreeScale(NamedTuple):
     name: str  # The field of `Measurement` that it sets.
     median: float
     log_width: float  # The standard deviation of the prior.
+
+    def log_prior(self, log_scale: Any) -> Any:
+        return -(((log_scale - math.log(self.median)) / self.log_width) ** 2) / 2
 
 
 # Quoted errors are seldom off by more than a factor of two, which is 1.7 of these widths.

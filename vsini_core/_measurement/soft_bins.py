@@ -70,7 +70,7 @@ class SoftBins(NamedTuple):
         shares = np.diff(self.below(bounds, middles), axis=0, prepend=0, append=1)
         return np.diag(shares @ stars) - (shares * stars) @ shares.T
 
-    def count(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
+    def histogram(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
         """Return the stars' weight in each bin between the bounds, and in one beyond each end."""
         if not len(speeds):
             return np.zeros(len(bounds) + 1)

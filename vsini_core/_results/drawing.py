@@ -8,10 +8,17 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from .._fitting.diagnostics import (
+    Diagnosed,
+    constrained_range,
+    fails_check,
+    fit_pvalue,
+    selected_range,
+)
 from .._util import checks
 from .._util.errors import InputTypeError, InputValueError
 from .._util.extras import require
-from .._util.messages import label_text
+from .._util.messages import label_text, pvalue_words
 from .._util.types import Floats
 from .histogram import Histogram
 from .periods import Periods
@@ -21,7 +28,7 @@ SPEED = "Rotation speed (km/s)"
 VSINI = r"$v\,\sin i$ (km/s)"
 DENSITY = "Probability density (s/km)"
 
-_CURVE_TAG = "vsini-curve"
+_CURVE_TAG, _FAILED_TAG = "vsini-curve", "vsini-failed"
 _STYLES = (
     ("black", "-"),
     ("#0072b2", "--"),
@@ -33,7 +40,10 @@ _STYLES = (
 _TICKS_PER_INCH = 7
 SPEED_AXES = ("auto", "linear", "log")
 _LONG_TAIL = 9  # Medians.
-_MAX_LABEL = 60
+_MAX_LABEL, _MAX_NAME = (
+    60,
+    28,
+)  # A label, and the name of a fit within one, are cut to these lengths.
 
 
 def with_unit(label: str, result: Result) -> str:
@@ -136,7 +146,7 @@ def visible_range(ax: Any, result: Result) -> tuple[float, float]:
     if not is_log(ax):
         return 0.0, _visible_end(result)
     end = min(len(result.pdf) * result.step, 1.25 * result.quantile(0.999))
-    hidden = result.diagnostics.get("constrained", (None, None))[0] or 0
+    hidden = constrained_range(result)[0] or 0
     start = max(0.7 * result.quantile(0.01), hidden / 8, result.step / 2, end * 1e-4)
     return min(start, end / 10), end
 
@@ -159,7 +169,7 @@ def curve(
     start, end = visible_range(ax, result)
     if not first:
         start, end = min(start, ax.get_xlim()[0]), max(end, ax.get_xlim()[1])
-    cut = result.diagnostics.get("speed_range", (0, None))[0]
+    cut = selected_range(result)[0]
     known = result.velocity - result.step / 2 >= cut - 0.01 * result.step
     speeds = result.velocity[known]
     drawn = line(ax, speeds, values[known], label or f"True speed ({result.method})", style)
@@ -167,6 +177,7 @@ def curve(
         shown = Band(band.low[known], band.high[known])
         shade(ax, speeds, shown, drawn, result.settings if first else None)
     fit_view(ax, start, end)
+    mark_failed(ax, result, label and label[:_MAX_NAME])
 
 
 def shade(ax: Any, across: Any, band: Band, drawn: Any, settings: Mapping[str, Any] | None) -> None:
@@ -183,9 +194,11 @@ def fit_view(ax: Any, start: float, end: float) -> None:
 
 
 def mark_peaks(ax: Any, result: Result, density: Floats, named: bool) -> None:
-    """A dot on the last curve at each peak, with a bar across its interval."""
+    """Draw a dot on the last curve at each peak, with a bar across its interval."""
+    if fails_check(result):  # A flaw of the catalog makes peaks too.
+        return
     # A peak behind limits has no place to be marked at, and a logarithmic axis may not reach it.
-    below, above = result.diagnostics.get("constrained", (None, None))
+    below, above = constrained_range(result)
     first, last = max(below or 0, ax.get_xlim()[0]), above or math.inf
     if not (peaks := [peak for peak in result.peaks() if first <= peak.value <= last]):
         return
@@ -197,6 +210,16 @@ def mark_peaks(ax: Any, result: Result, density: Floats, named: bool) -> None:
     ax.hlines(heights, lows, highs, color=color, linewidth=1)
     ax.scatter(values, heights, s=22, color=color, zorder=3, label=label if named else None)
     legend(ax)
+
+
+def mark_failed(ax: Any, result: Diagnosed, name: str | None = None) -> None:
+    """Say on the axes that a fit fails its check, if it does. `name` tells it from other curves."""
+    if fails_check(result):
+        words = f"{name or 'This fit'} fails its check ({pvalue_words(fit_pvalue(result))})"
+        height = 0.03 + 0.07 * sum(text.get_gid() == _FAILED_TAG for text in ax.texts)
+        box = {"facecolor": "white", "edgecolor": "tab:red", "alpha": 0.9}
+        place = {"transform": ax.transAxes, "ha": "center", "va": "bottom", "gid": _FAILED_TAG}
+        ax.text(0.5, height, literal(words), color="tab:red", fontsize="small", bbox=box, **place)
 
 
 def mark_unconstrained(ax: Any, result: Result | Periods) -> None:

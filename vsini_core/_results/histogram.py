@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._fitting.diagnostics import (
+    selected_range,
+)
 from .._measurement import rounding
 from .._measurement.selection import admitted_range
 from .._sample.columns import Stars
@@ -57,7 +60,7 @@ def observed_range(
         return model.selection.low, min(
             1.1 * math.hypot(end, model.measurement.typical_broadening.width), model.selection.high
         )
-    if cut := result.diagnostics.get("speed_range", (0, None))[0]:
+    if cut := selected_range(result)[0]:
         return cut, end
     width = model.measurement.typical_broadening.width
     end = math.hypot(end, width)

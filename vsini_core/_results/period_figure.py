@@ -41,6 +41,7 @@ def periods(result: Periods, *, ax: Any = None, label: str | None = None, **styl
     ax.set_xscale("log")
     drawing.plain_log_ticks(ax.xaxis, (1, 2, 5) if end < 300 * start else (1,))
     drawn = drawing.line(ax, result.period, result.pdf, label or "Periods", style)
+    drawing.mark_failed(ax, result, label)
     if result.pdf_band is not None:
         drawing.shade(ax, result.period, result.pdf_band, drawn, result.settings if alone else None)
     drawing.fit_view(ax, start, end)

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from .._fitting.diagnostics import (
+    fails_check,
+)
 from .._fitting.parameter import Parameter
 from .._forward.axis_laws import law_from_dict, law_to_dict
 from .._forward.model import FittedModel
@@ -63,7 +66,7 @@ def record_of(outcome: Result | Periods | Failure, with_peaks: bool = True) -> d
         "mean": outcome.mean(),
         "mean_interval": list(outcome.mean_interval()) if has_bands else None,
         "std": outcome.std(),
-        "peaks": [peak._asdict() for peak in outcome.peaks()] if has_bands and with_peaks else None,
+        "peaks": _claimed_peaks(outcome) if has_bands and with_peaks else None,
         "step": outcome.step,
         "bandwidth": outcome.bandwidth,
         "regularization": outcome.regularization,
@@ -77,12 +80,18 @@ def record_of(outcome: Result | Periods | Failure, with_peaks: bool = True) -> d
     }
 
 
+def _claimed_peaks(result: Result) -> list[dict[str, float]]:
+    """Return the peaks for a summary. A fit that fails its check claims none."""
+    return [] if fails_check(result) else [peak._asdict() for peak in result.peaks()]
+
+
 def whole_record(outcome: Result | Periods | Failure, with_peaks: bool) -> dict[str, Any]:
-    """With what only a file needs, and a summary leaves out."""
-    record = record_of(outcome, with_peaks)
+    """Return the record for a file, which also holds the peaks and the fitted model."""
+    record = record_of(outcome, with_peaks=False)
     # The format fixes a record's keys, but not those of its diagnostics.
-    if peaks := record.pop("peaks", None):
-        record["diagnostics"]["peaks"] = peaks
+    record.pop("peaks", None)
+    if with_peaks and isinstance(outcome, Result) and outcome.pdf_band is not None:
+        record["diagnostics"]["peaks"] = [peak._asdict() for peak in outcome.peaks()]
     if isinstance(outcome, Result) and outcome._model is not None:
         record["model"] = _model_record(outcome._model)
     return record

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._fitting.diagnostics import (
+    selected_range,
+)
 from .._fitting.parameter import Parameter
 from .._forward.axis_laws import MAX_DRAWS, InclinationLaw
 from .._forward.grid import Grid
@@ -121,12 +124,20 @@ class Result(Frozen):
         The check of fit, and the largest gap between the observed and the predicted CDF of v sin i.
     rounding, typical_errors
         Pairs of a speed and the unit of rounding from there on, or the median error there.
+    resolution
+        If the values crowd on some speeds, the finest detail that was fitted: a width in km/s, and
+        a share of the speed that adds to it in quadrature. Otherwise None.
     floor, ceiling, noise
         What was stated or found, as in `Likelihood`.
     error_scale, error_scale_interval
         The factor on the errors, and if it was free its interval.
+    common_error
+        The error in km/s that a free `error_scale` found where none was quoted, or None.
+        `error_scale` and its interval are then in km/s too.
     broadening
-        The mean width that is not rotation, and its mean scatter.
+        The mean width that is not rotation, and its mean scatter, after `broadening_scale`.
+    broadening_scale, broadening_scale_interval
+        The factor on the stated broadenings, and if it was free its interval.
     zero_limit
         The upper limit that a zero without an error stands for.
     limit_share, lower_limit_share
@@ -290,7 +301,7 @@ class Result(Frozen):
 
     def _within_range(self, low: Any, high: Any) -> Band:
         """Under a selection the result is of the stars inside it, and so is any interval."""
-        start, end = self.diagnostics.get("speed_range", (0, None))
+        start, end = selected_range(self)
         return Band(plain(np.clip(low, start, end)), plain(np.clip(high, start, end)))
 
     def fraction_above_interval(self, speed: ArrayLike) -> Band:
@@ -315,14 +326,15 @@ class Result(Frozen):
         # n stars can miss a share this large altogether (Clopper & Pearson 1934).
         tail = (1 - self.settings["confidence_level"]) / 2
         unseen = 1 - tail ** (1 / self.diagnostics["effective_size"])
-        end = self.diagnostics.get("speed_range", (0, None))[1] or math.inf
+        end = selected_range(self)[1] or math.inf
         return Band(plain(fewest), plain(np.where(at < end, np.maximum(most, unseen), most)))
 
     def peaks(self) -> tuple[Parameter, ...]:
         """The speeds of the density's significant peaks, slowest first.
 
         There is always one. Another needs a significant dip before it, and is not counted behind
-        limits or on the edge of a selection. One peak is no proof that there are not two.
+        limits or on the edge of a selection. One peak is no proof that there are not two. If the
+        fit fails its check, a peak may come from the catalog's flaw.
 
         Returns
         -------
@@ -352,7 +364,7 @@ class Result(Frozen):
         bend = np.abs(np.diff(cdf, 2, prepend=0, append=1)) / 8
         low = np.minimum.accumulate(np.clip(cdf + below - bend, 0, cdf)[::-1])[::-1]
         high = np.maximum.accumulate(np.clip(cdf + above + bend, cdf, 1))
-        start = self.diagnostics.get("speed_range", (0, None))[0]
+        start = selected_range(self)[0]
         high[edges <= start] = cdf[edges <= start]
         low[-1] = 1
         return edges, low, high

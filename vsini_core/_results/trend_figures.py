@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._fitting.diagnostics import (
+    constrained_range,
+)
 from .._sample.columns import StarColumns
 from .._util import checks
 from .._util.types import Floats
@@ -56,11 +59,12 @@ def trend(result: Trend, *, ax: Any = None, speed_axis: str = "auto") -> Any:
         if result.settings["n_resamples"]:
             named = result.settings if level == _LEVELS[-1] else None
             drawing.shade(ax, result.covariate, result.quantile_interval(level), drawn, named)
-    hidden_below, hidden_above = result.diagnostics["constrained"]
+    hidden_below, hidden_above = constrained_range(result)
     hatching = {"facecolor": "none", "edgecolor": "0.6", "linewidth": 0, "hatch": "\\\\"}
     spans = [(edges[0], hidden_below or 0), (hidden_above or math.inf, edges[-1])]
     for k, span in enumerate(span for span in spans if span[0] < span[1]):
         ax.axhspan(*span, label=None if k else "Shape hidden by limits", **hatching)
+    drawing.mark_failed(ax, result)
     _legend(ax)
     return ax
 

@@ -53,7 +53,7 @@ class GroupHistograms(NamedTuple):
             responses.append(model.bin_probabilities(bounds, response.classes))
             in_bins = np.zeros(len(bounds))
             for stars in part.chunks:
-                in_bins += model.measurement.count(
+                in_bins += model.measurement.histogram(
                     bounds[:-1], stars.values, stars.weights_or_ones()
                 )
             counts.append(setup.weight_scale * in_bins)

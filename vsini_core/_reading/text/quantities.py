@@ -52,9 +52,14 @@ class Quantity:
         return re.fullmatch(f"(?:{self.qualifier})*", qualifier) is not None
 
     @property
+    def prefix(self) -> str:
+        """The word with which the options for this quantity's errors and unit begin."""
+        return self.column_option or self.name
+
+    @property
     def options(self) -> dict[str, Option]:
         """Return the options that locate the quantity, such as column= or period_column=."""
-        prefix = "" if self is VSINI else f"{self.name}_"
+        prefix = "" if self is VSINI else f"{self.prefix}_"
         names = {kind: prefix + kind for kind in ("column", "error_column", "limit_column", "unit")}
         names["column"] = self.column_option or names["column"]
         return {kind: Option(name, ...) for kind, name in names.items()}
@@ -103,6 +108,4 @@ BROADENING = Quantity("broadening", "broadening", minimum=0.0)
 RELATIVE_TO = Quantity(
     "relative_to", "reference speed", column_option="relative_to", has_errors=False
 )
-COVARIATE = Quantity(
-    "covariate", "covariate", unit="", minimum=-math.inf, column_option="along", has_errors=False
-)
+COVARIATE = Quantity("covariate", "covariate", unit="", minimum=-math.inf, column_option="along")

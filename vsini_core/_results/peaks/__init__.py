@@ -6,24 +6,22 @@ bands. The thresholds were chosen on simulated samples, like those of benchmarks
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
+from .density import Density
 from .from_bands import peaks_from_bands
 from .from_draws import peaks_from_draws
 from .splitting import Peaks, peak_of, speed_range
 
-if TYPE_CHECKING:
-    from ..result import Result
-
 __all__ = ["PeakFinder", "peaks_between", "peaks_from_bands", "peaks_from_draws", "recorded_peaks"]
 
 # A result keeps one, and calls it only when asked. It must be picklable.
-PeakFinder: TypeAlias = Callable[["Result"], Peaks]
+PeakFinder: TypeAlias = Callable[[Density], Peaks]
 
 
-def peaks_between(left: "Result", right: "Result", share: float, result: "Result") -> Peaks:
+def peaks_between(left: Density, right: Density, share: float, result: Density) -> Peaks:
     """Between two nodes of a trend. If they differ in number, the nearer one's are rescaled."""
     first, second = np.array(left.peaks()), np.array(right.peaks())
     if len(first) == len(second):
@@ -34,6 +32,6 @@ def peaks_between(left: "Result", right: "Result", share: float, result: "Result
     return tuple(peak_of(*row) for row in speeds.clip(*speed_range(result)))
 
 
-def recorded_peaks(peaks: Peaks, result: "Result") -> Peaks:
+def recorded_peaks(peaks: Peaks, result: Density) -> Peaks:
     """A file holds the peaks, and not the posterior that they came from."""
     return peaks

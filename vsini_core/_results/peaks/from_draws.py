@@ -1,19 +1,20 @@
 """Peaks from draws of a likelihood fit's posterior."""
 
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._fitting.diagnostics import (
+    constrained_range,
+)
 from ..._fitting.mixture import LaplaceMixture
 from ..._fitting.parameter import Parameter
 from ..._util.types import Floats
 from . import splitting
+from .density import Density
 from .splitting import Peaks
-
-if TYPE_CHECKING:
-    from ..result import Result
 
 
 class DipTest(NamedTuple):
@@ -33,7 +34,7 @@ _NEAR_SUMMIT = 0.6  # Of the summit's height.
 _CEILING_BLURS = 2  # A peak just behind a ceiling is drawn up to this far below it.
 
 
-def peaks_from_draws(mixture: LaplaceMixture, result: "Result") -> Peaks:
+def peaks_from_draws(mixture: LaplaceMixture, result: Density) -> Peaks:
     if not mixture.is_determined:
         return (_among_the_stars(result),)
     mixture = mixture.within(*splitting.speed_range(result))
@@ -45,7 +46,7 @@ def peaks_from_draws(mixture: LaplaceMixture, result: "Result") -> Peaks:
         return _dip(draws[:, run], widths[run], masses[run])
 
     def past_limit(speed: float) -> float:
-        is_ceiling = speed == result.diagnostics["constrained"][1]
+        is_ceiling = speed == constrained_range(result)[1]
         return _CEILING_BLURS * mixture.blur if is_ceiling else 0.0
 
     runs = splitting.split_at_dips(len(widths), dip_among)
@@ -55,7 +56,7 @@ def peaks_from_draws(mixture: LaplaceMixture, result: "Result") -> Peaks:
     return splitting.claimed(peaks, seen, result)
 
 
-def _among_the_stars(result: "Result") -> Parameter:
+def _among_the_stars(result: Density) -> Parameter:
     """A formula spends a component that it does not need on noise, often as a narrow spike."""
     tail = (1 - result.settings["confidence_level"]) / 2
     low, high = result.quantile([tail, 1 - tail])
@@ -93,7 +94,7 @@ def _without_spikes(draws: Floats, mixture: LaplaceMixture) -> Floats:
     return np.hstack([slowest * factors[:, None], draws[:, blurred:]])
 
 
-def _peak(draws: Floats, run: slice, mixture: LaplaceMixture, result: "Result") -> Parameter:
+def _peak(draws: Floats, run: slice, mixture: LaplaceMixture, result: Density) -> Parameter:
     edges, speeds, pdf = mixture.edges, result.velocity, result.pdf
     is_spline = result.method != "parametric"
 

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._fitting.diagnostics import (
+    constrained_range,
+    selected_range,
+)
 from ..._fitting.parameter import Parameter
 from ..._util.types import Floats
-
-if TYPE_CHECKING:
-    from ..result import Result
+from .density import Density
 
 Peaks: TypeAlias = tuple[Parameter, ...]
 
@@ -52,19 +54,19 @@ def peak_of(value: float, low: float, high: float) -> Parameter:
     return Parameter(float(value), float(min(low, value)), float(max(high, value)))
 
 
-def speed_range(result: "Result") -> tuple[float, float]:
+def speed_range(result: Density) -> tuple[float, float]:
     """That of the selection, on the result's grid."""
-    start, end = result.diagnostics.get("speed_range", (0.0, None))
+    start, end = selected_range(result)
     return start, min(end or math.inf, len(result.pdf) * result.step)
 
 
 def seen_range(
-    result: "Result", past_cut: Callable[[float], float], past_limit: Callable[[float], float]
+    result: Density, past_cut: Callable[[float], float], past_limit: Callable[[float], float]
 ) -> tuple[float, float]:
     """The speeds that are clear of cuts and limits, by margins that may depend on the speed."""
     firsts, lasts = [0.0], [math.inf]
-    for name, margin in (("speed_range", past_cut), ("constrained", past_limit)):
-        low, high = result.diagnostics.get(name, (None, None))
+    ranges = (selected_range(result), past_cut), (constrained_range(result), past_limit)
+    for (low, high), margin in ranges:
         if low:
             firsts.append(low + margin(low))
         if high:
@@ -72,14 +74,14 @@ def seen_range(
     return max(firsts), min(lasts)
 
 
-def claimed(peaks: list[Parameter], seen: tuple[float, float], result: "Result") -> Peaks:
+def claimed(peaks: list[Parameter], seen: tuple[float, float], result: Density) -> Peaks:
     """Outside the `seen` range the shape is the method's assumption, and not the data's.
 
     So a peak there is given only for want of another, and an interval that reaches there is open.
     """
     first, last = seen
     start, end = speed_range(result)
-    low_cut, high_cut = result.diagnostics.get("speed_range", (None, None))
+    low_cut, high_cut = selected_range(result)
 
     def reaches_cut(peak: Parameter) -> bool:
         return bool((low_cut and peak.low <= low_cut) or (high_cut and peak.high >= high_cut))
