@@ -11,6 +11,7 @@ from ._fitting.parameter import Parameter
 from ._fitting.settings import KDE, Iterative
 from ._forward.axis_laws import AxisDensity, Cone, Fisher, InclinationLaw, Isotropic, PowerLaw
 from ._results.result import Band, Result
+from ._util import forking as _forking  # noqa: F401  It must guard the first lazy import too.
 from ._util.errors import VsiniError, VsiniWarning
 
 if TYPE_CHECKING:

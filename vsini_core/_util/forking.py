@@ -23,14 +23,8 @@ def register_at_fork(
     hold: Callable[[], None], release: Callable[[], None], renew: Callable[[], None]
 ) -> None:
     """Call `hold` before each fork, then `release` in the parent and `renew` in the child."""
-    if not hasattr(os, "register_at_fork"):
-        return
-    # Python calls the later `before` first. A thread may import while it holds the caller's lock,
-    # so that lock must be taken before imports are stopped.
-    os.register_at_fork(
-        before=_stop_imports, after_in_parent=_imp.release_lock, after_in_child=_imp.release_lock
-    )
-    os.register_at_fork(before=hold, after_in_parent=release, after_in_child=renew)
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(before=hold, after_in_parent=release, after_in_child=renew)
 
 
 def _stop_imports() -> None:
@@ -56,3 +50,8 @@ def _is_importing_for_us(frame: FrameType | None) -> bool:
         is_importing = is_importing or frame.f_code.co_filename.startswith("<frozen importlib")
         frame = frame.f_back
     return False
+
+
+# Python calls the earliest `hold` last. That suits this one: a thread may import while it holds
+# another of our locks, so those must be taken before imports are stopped.
+register_at_fork(_stop_imports, _imp.release_lock, _imp.release_lock)
