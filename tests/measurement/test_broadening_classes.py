@@ -1,0 +1,38 @@
+"""Stars with widths of their own share classes that keep the distribution of their lines."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import vsini_core as vc
+from vsini_core._measurement.broadening import Broadening
+from vsini_core._sample.columns import Stars
+
+
+def test_the_classes_keep_the_weighted_moments_of_the_width():
+    rng = np.random.default_rng(0)
+    widths, scatters, weights = rng.uniform([4, 0, 1], [14, 4, 5], (2000, 3)).T
+    stars = Stars(widths + 5, weights, broadening=widths, broadening_errors=scatters)
+    classes, which = Broadening(9, 2).classes(stars)
+    assert len(classes) < 100
+    for k, (width, scatter) in enumerate(classes):
+        own = which == k
+        moments = np.average([widths[own], (widths**2 + scatters**2)[own]], 1, weights[own])
+        assert (width, width**2 + scatter**2) == pytest.approx(moments)
+        assert np.abs(widths[own] / width - 1).max() < 0.15
+
+
+def test_a_star_without_a_width_or_a_scatter_gets_the_typical_one():
+    widths, scatters = np.array([[5, np.nan, 7], [1, 3, np.nan]])
+    stars = Stars(np.full(3, 20.0), broadening=widths, broadening_errors=scatters)
+    np.testing.assert_array_equal(Broadening(6, 2).of_each(stars), [[5, 6, 7], [1, 3, 2]])
+
+
+def test_simulated_speeds_come_back_from_widths_that_differ_and_scatter():
+    rng, truth, size = np.random.default_rng(1), stats.gamma(5, scale=4), 20_000
+    widths = rng.uniform(9, 14, size)
+    projected = truth.rvs(size, random_state=rng) * np.sqrt(1 - rng.random(size) ** 2)
+    vsini = rng.normal(np.hypot(projected, rng.normal(widths, 0.3 * widths)), 1.5)
+    stated = {"errors": 1.5, "broadening": widths, "broadening_errors": 0.3 * widths}
+    result = vc.deconvolve(vsini, **stated, method="likelihood", n_resamples=0)
+    assert np.abs(result.cdf - truth.cdf(result.velocity)).max() < 0.02
