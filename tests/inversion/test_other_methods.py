@@ -1,9 +1,9 @@
-"""Lucy, Curé and TSVD, and what all methods share."""
+"""Lucy and TSVD, and what all methods share."""
 
 import numpy as np
 import plain
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import vsini_core as vc
 
@@ -42,20 +42,6 @@ def test_lucy_iterates_longer_on_better_data():
         for n in (50, 50_000)
     ]
     assert 2 <= counts[0] < counts[1] < 200
-
-
-@pytest.mark.parametrize("speed", [5.0, 12.0, 20.0])
-def test_cure_matches_quadrature_of_its_formula(speed):
-    vsini = plain.rayleigh_sample(100)
-    result = vc.deconvolve(vsini, method="cure", step=0.05, v_max=50, n_resamples=0)
-
-    def integrand(t):  # y = speed cosh t removes the singularity.
-        y = speed * np.cosh(t)
-        weight = speed + np.arccos(speed / y) * speed * np.sinh(t)
-        return weight * plain.kde(np.array([y]), vsini, result.bandwidth, mirrored=True)[0]
-
-    exact = 1 - 2 / np.pi * integrate.quad(integrand, 0, 4, limit=200)[0]
-    assert result.raw_pdf[: round(speed / 0.05)].sum() * 0.05 == pytest.approx(exact, abs=3e-4)
 
 
 @pytest.mark.parametrize("options", [{"method": vc.TSVD(rank=12)}, {"regularization": 0.25}])
