@@ -57,6 +57,7 @@ def test_a_failed_check_prints_the_table(run, command):
     assert "under each cure" not in run(f"{name} plain.csv {second} {flags} --n-resamples 0").out
 
 
+@pytest.mark.slow
 def test_the_table_of_a_large_catalog_is_of_a_random_part(run):
     values = plain.rayleigh_sample(60_000, scale=10)
     write("large.csv", vsini=values[values > 5])
@@ -146,6 +147,7 @@ def test_values_that_are_all_but_zero_warn(run, method):
     assert "Stars: 165" in run(f"deconvolve zeros.csv --where {condition}").out
 
 
+@pytest.mark.slow
 def test_processes_give_what_one_worker_gives(run):
     rng = np.random.default_rng(3)
     write("groups.csv", vsini=rng.rayleigh(10, 6000), field=np.arange(6000) % 60)
@@ -156,15 +158,18 @@ def test_processes_give_what_one_worker_gives(run):
 
 
 def test_the_recipe_for_apogee_on_a_simulated_table(run):
-    """Values below 10 km/s are too high, and a flag drops the fastest stars."""
+    """Values below 10 km/s are too high, and those above 88 km/s are kept but saturate."""
     rng = np.random.default_rng(4)
-    speeds = rng.lognormal(np.log(25), 0.8, 5000)
+    speeds = rng.lognormal(np.log(68), 0.8, 5000)
     values = speeds * np.sqrt(1 - rng.random(5000) ** 2)
     values = np.where(values < 10, np.sqrt(10 * values), values).clip(1.5, 96)
-    flags = 2**23 * (values > 88) + 2**14 * (values > 48)
+    is_bad = rng.random(5000) < 0.05
+    flags = 2**23 * is_bad + 2**30 * (values > 88) + 2**14 * (values > 48)
+    values[is_bad] = 96
     table = np.transpose([values, flags])
     np.savetxt("apogee.csv", table, ["%.3f", "%d"], ",", header="VSINI,ASPCAPFLAG", comments="")
     line = "deconvolve apogee.csv --method likelihood --where ASPCAPFLAG&8388608==0 --json"
-    found = json.loads(run(f"{line} --floor 10 --selection :88").out)
+    found = json.loads(run(f"{line} --floor 10 --ceiling 88").out)
+    assert found["n_stars"] == (~is_bad).sum()
     assert found["diagnostics"]["fit_pvalue"] > 0.01
-    assert found["median"] == pytest.approx(np.median(speeds[speeds < 88]), rel=0.04)
+    assert found["median"] == pytest.approx(np.median(speeds), rel=0.04)
