@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -24,6 +25,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 CATALOGS = Path(__file__).resolve().parents[2] / "shared" / "catalogs"
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching the loaded libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(params=simd.available())

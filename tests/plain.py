@@ -17,6 +17,11 @@ def may_warn(*words):
     return pytest.mark.filterwarnings(f"ignore:.*({'|'.join(words)}):vsini_core.VsiniWarning")
 
 
+def slow(*values):
+    """Give a case of a parametrized test that runs only with `-m slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def rayleigh_sample(n, seed=0, scale=8.0):
     """The projection of a Maxwellian of the same scale."""
     return np.random.default_rng(seed).rayleigh(scale, n)

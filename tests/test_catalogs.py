@@ -26,6 +26,7 @@ STARS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tikhonov", "likelihood"])
 @pytest.mark.parametrize("name", STARS)
 @plain.may_warn("Repeated stars")
@@ -77,6 +78,7 @@ def test_methods_agree_on_tarantula(tarantula):
     assert np.abs(cure.cdf - result.cdf).max() <= 0.03
 
 
+@pytest.mark.slow
 @plain.may_warn("")
 @pytest.mark.parametrize("name", [*STARS, "spocs2.csv", "morton2014.csv", "masuda2022.csv"])
 def test_the_default_keeps_the_mean_and_does_not_ring(catalogs, name):

@@ -5,10 +5,12 @@ import re
 from operator import attrgetter
 
 import examples
+import plain
 import pytest
 
 import vsini_core as vc
 
+README, *MANUAL = examples.PAGES
 PUBLIC = [*vc.__all__, *(f"plot.{name}" for name in vc.plot.__all__)]
 NUMBER = re.compile(r"-?\d+\.?\d*(?:e[+-]?\d+)?")
 
@@ -32,7 +34,7 @@ def assert_reads_alike(printed, shown):
 
 
 @pytest.mark.usefixtures("_extras_and_empty_folder")
-@pytest.mark.parametrize("page", examples.PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [README, *map(plain.slow, MANUAL)], ids=lambda page: page.name)
 def test_examples_in_pages(page):
     for example, printed in examples.run(page.read_text("utf-8")):
         if example["output"] is None:

@@ -73,12 +73,12 @@ def test_calls_after_fork_while_another_thread_is_busy():
 @pytest.mark.parametrize(
     "call",
     [
-        "vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5)",
+        plain.slow("vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5)"),
         "vc.deconvolve(x, method=vc.Lucy(iterations=10000), n_resamples=10**5, workers=2)",
-        "vc.deconvolve_many([x] * 10**4, n_resamples=10**6, workers=2)",
-        "[vc.deconvolve_along(x.repeat(99), x.repeat(99) % 7, workers=2) for _ in x]",
-        "vc.inclinations(x.repeat(10**4), errors=1, period=1, radius=2, workers=2)",
-        "vc.monte_carlo(vc.deconvolve(x), 10**5, replications=10**6, workers=2)",
+        plain.slow("vc.deconvolve_many([x] * 10**4, n_resamples=10**6, workers=2)"),
+        plain.slow("[vc.deconvolve_along(x.repeat(99), x.repeat(99) % 7, workers=2) for _ in x]"),
+        plain.slow("vc.inclinations(x.repeat(10**4), errors=1, period=1, radius=2, workers=2)"),
+        plain.slow("vc.monte_carlo(vc.deconvolve(x), 10**5, replications=10**6, workers=2)"),
     ],
 )
 def test_ctrl_c_ends_a_long_run(call):

@@ -47,6 +47,7 @@ CALLS = {
     "inclinations": lambda s, workers, **_: vc.inclinations(**s, workers=workers),
     "fit_axes": lambda s, **_: vc.fit_axes(**s),
 }
+LONG = {"deconvolve_along", "diagnose", "fit_axes"}
 
 
 def simulated(seed, size=150):
@@ -85,7 +86,7 @@ def test_threads_and_workers_change_nothing(name):
 
 @posix_only
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", [plain.slow(name) if name in LONG else name for name in CALLS])
 def test_a_forked_child_sends_back_the_same_result(name):
     expected = job(name, 0, workers=2)
     with multiprocessing.get_context("fork").Pool(1) as pool:
@@ -105,6 +106,7 @@ def test_no_output_no_global_state_and_no_change_to_inputs(name, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @posix_only
 def test_ctrl_c_leaves_no_thread_and_a_working_library():
     code = """

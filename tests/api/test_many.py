@@ -177,6 +177,7 @@ def test_command_on_a_dask_cluster(cluster, tmp_path, capsys):
     assert cluster.scheduler.n_tasks > 0
 
 
+@pytest.mark.slow
 def test_a_dask_worker_lost_in_mid_run_loses_no_result(cluster):
     samples, options = SAMPLES * 60, {"n_resamples": 3000, "rng": 1}
     with cluster.get_client() as client:

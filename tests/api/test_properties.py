@@ -75,9 +75,17 @@ def samples(draw):
 
 
 @pytest.mark.parametrize("method", plain.METHODS)
-@settings(max_examples=150)
-@given(samples(), laws)
-def test_awkward_samples(method, sample, law):
+@pytest.mark.parametrize("examples", [30, plain.slow(150)])
+def test_awkward_samples(method, examples):
+    @settings(max_examples=examples)
+    @given(samples(), laws)
+    def check(sample, law):
+        assert_valid_or_refused(method, sample, law)
+
+    check()
+
+
+def assert_valid_or_refused(method, sample, law):
     with valid_or_refused(is_ordinary(**sample) and (law is None or method != "cure")):
         result = vc.deconvolve(method=method, inclination=law, n_resamples=8, rng=0, **sample)
         plain.assert_proper(result)

@@ -28,6 +28,7 @@ def test_permutation_test_matches_the_exact_kolmogorov_smirnov_test():
     assert found.pvalue == pytest.approx(exact.pvalue, abs=0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("decimals", "lowest"), [(9, 0.03), (0, 0.025)])
 def test_false_alarm_rate(decimals, lowest):
     pvalues = []

@@ -15,6 +15,7 @@ def observed(law, size, seed=0, **settings):
     return observe(np.radians(law.sample(size, rng=rng)), rng, **settings)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::vsini_core.VsiniWarning")
 def test_the_check_is_uniform_with_aliases_limits_and_rounding(monkeypatch):
     monkeypatch.setattr(fitting, "prediction", lambda *_: None)  # Only figures need it.
@@ -50,7 +51,7 @@ def test_the_check_against_the_smooth_test_of_exact_stars(monkeypatch):
     ("true", "size", "seed", "advice", "options"),
     [
         (vc.Cone(45, 20), 100, 0, 'law="cone"', {"law": "cone"}),
-        (vc.PowerLaw(-0.35), 400, 1, 'law="power"', {"law": "power"}),
+        plain.slow(vc.PowerLaw(-0.35), 400, 1, 'law="power"', {"law": "power"}),
     ],
 )
 def test_an_unseen_alignment_fails_and_the_advice_holds(true, size, seed, advice, options):
@@ -89,7 +90,7 @@ def test_missing_pole_on_periods_are_tried():
     assert not any("no period" in message for message in aligned.warnings)
 
 
-@pytest.mark.parametrize("name", ["radius", "period"])
+@pytest.mark.parametrize("name", ["radius", plain.slow("period")])
 @pytest.mark.parametrize(
     ("listed", "of_true"),
     [(lambda e: 1 + e, True), (lambda e: 1 + e, False), (lambda e: 1 / (1 + e), False)],
@@ -120,6 +121,7 @@ def test_a_scattered_width_against_a_dense_integral(vsini):
     np.testing.assert_allclose([found.inclination, *found.inclination_interval], expected, atol=2.5)
 
 
+@pytest.mark.slow
 def test_a_scattered_width_under_a_cut_is_no_alignment():
     rng = np.random.default_rng(0)
     stars = observe(fisher_angles(0, 2500, rng), rng, error=0, of_period=0)

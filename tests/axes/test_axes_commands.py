@@ -204,6 +204,7 @@ def test_command_refusals(run, line, cause):
     assert [path.name for path in Path().iterdir()] == ["stars.csv"]
 
 
+@pytest.mark.slow
 def test_the_radii_of_the_pleiades(run, catalogs):
     path = shlex.quote(str(catalogs / "jackson2018_pleiades.csv"))
     flags = "--limit-column limit --where vp>15 --where M<=0.8 --law isotropic --radius-scale free"

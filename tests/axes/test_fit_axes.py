@@ -156,7 +156,9 @@ def flawed(kind):
     return rows_of(stars, angles > np.radians(35)), {"min_inclination": 35}
 
 
-@pytest.mark.parametrize("kind", ["upper", "lower", "range", "function", "pole-on"])
+@pytest.mark.parametrize(
+    "kind", ["upper", "range", *map(plain.slow, ["lower", "function", "pole-on"])]
+)
 @plain.may_warn("only as outliers", "does not describe")
 @plain.may_warn("looks like a", "begins abruptly")
 def test_a_flaw_misleads_unless_it_is_stated(kind):
@@ -226,6 +228,7 @@ def test_warnings(stars, options, words):
     assert any(words in message for message in fit.warnings)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 1000),
@@ -295,7 +298,7 @@ def test_a_cut_that_would_pass_for_alignment_is_named():
         vc.fit_axes(np.where(vsini > 7, vsini, np.nan), **stars)
 
 
-@pytest.mark.parametrize(
+each_listing = pytest.mark.parametrize(
     ("listed", "stated", "words"),
     [
         (lambda vsini: vsini.clip(6), {"floor": 6}, "at the floor is an upper limit of 6"),
@@ -303,6 +306,10 @@ def test_a_cut_that_would_pass_for_alignment_is_named():
         (lambda vsini: 5 * (vsini / 5).round(), {"rounding": 5}, "rounded to 5"),
     ],
 )
+
+
+@pytest.mark.slow
+@each_listing
 @plain.may_warn("looks like a", "does not describe")  # The check warns of 5% of sound samples.
 def test_piles_and_rounding_give_no_false_alignment(listed, stated, words):
     pvalues = []
@@ -314,6 +321,14 @@ def test_piles_and_rounding_give_no_false_alignment(listed, stated, words):
         assert fit.fit_pvalue > 0.01
     assert min(pvalues) > 0.005
     assert np.median(pvalues) > 0.15
+
+
+@each_listing
+@plain.may_warn("looks like a", "does not describe")
+def test_piles_and_rounding_are_found_as_if_stated(listed, stated, words):
+    vsini, stars = isotropic_cluster(400, 7)
+    fit = vc.fit_axes(listed(vsini), **stars, law="power")
+    assert fit.isotropy_pvalue > 0.005
     assert any(words in text for text in fit.assumptions)
     told = vc.fit_axes(listed(vsini), **stars, law="power", method=vc.Likelihood(**stated))
     assert told.isotropy_pvalue == pytest.approx(fit.isotropy_pvalue, abs=0.01)

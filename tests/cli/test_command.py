@@ -28,13 +28,11 @@ def _folder(tmp_path, monkeypatch):
     Path("stars.csv").write_text("\n".join(["vsini,Teff,kind", *rows]))
 
 
-def test_demo_as_a_program():
+def test_demo_as_a_program(run):
     command = [sys.executable, "-m", "vsini_core", "demo"]
-    first, second = (
-        subprocess.run(command, capture_output=True, text=True, check=True) for _ in "12"
-    )
+    first = subprocess.run(command, capture_output=True, text=True, check=True)
     assert first.stdout.startswith("Simulated O stars")
-    assert "was kept" in second.stderr
+    assert "was kept" in run("demo").err
     assert Path("vsini-demo.png").exists() == bool(find_spec("matplotlib"))
     table = np.genfromtxt("vsini-demo.csv", delimiter=",", names=True)
     assert table["pdf"].sum() * 2 * table["velocity"][0] == pytest.approx(1)
@@ -184,7 +182,7 @@ def test_compare(run):
     methods = json.loads(run("compare stars.csv --second-method cure --json").out)
     assert methods["cdf_distance"] < 0.01
     assert "permutation_test" not in methods
-    assert "p = 1" in run("compare stars.csv stars.csv").out
+    assert "No test was made" in run("compare stars.csv stars.csv").out
 
 
 @needs_matplotlib
@@ -239,7 +237,10 @@ def test_help_has_examples(run, command):
 
 
 def test_compare_tests_only_the_stars_that_it_fitted(run):
-    rows = [f"{v},{side}" for side in (1, 2) for v in VSINI[:200]] + ["90,2"] * 100
+    # The two sides differ by a hair, since equal values would be taken for the same stars.
+    rows = [f"{v + side * 1e-5:.5f},{side}" for side in (1, 2) for v in VSINI[:200]]
+    rows += ["90,2"] * 100
     Path("two.csv").write_text("\n".join(["vsini,side", *rows]))
-    line = "compare two.csv --where side=1 --second-where side=2 --selection :80 --json"
-    assert json.loads(run(line).out)["permutation_test"]["pvalue"] > 0.9
+    line = "compare two.csv --where side=1 --second-where side=2 --selection :80"
+    assert json.loads(run(f"{line} --json").out)["permutation_test"]["pvalue"] > 0.9
+    assert "p = 1" in run(line).out

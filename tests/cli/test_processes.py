@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
+import plain
 import pytest
 
 from vsini_core._cli import processes
@@ -157,7 +158,9 @@ def ctrl_c(pid):
 
 
 @posix_only
-@pytest.mark.parametrize(("start_method", "step"), [("fork", "submit"), ("spawn", "start")])
+@pytest.mark.parametrize(
+    ("start_method", "step"), [("fork", "submit"), plain.slow("spawn", "start")]
+)
 def test_ctrl_c_prints_one_line(start_method, step):
     assert stopped(start_method, step, 0.1, ctrl_c) == (130, "vsini: error: interrupted\n")
 

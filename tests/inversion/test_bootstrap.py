@@ -52,15 +52,23 @@ def test_same_draws_give_the_literal_bands(instruction_set, step, exact, bound, 
 
 
 @pytest.mark.parametrize(
-    ("form", "n"), [("smooth", 700), ("rounded", 700), ("weighted", 700), ("weighted", 4100)]
+    ("form", "n", "resamples"),
+    [
+        ("smooth", 700, 10_000),
+        ("rounded", 700, 10_000),
+        ("weighted", 700, 10_000),
+        ("weighted", 4100, 1500),
+        plain.slow("weighted", 4100, 10_000),
+    ],
 )
-def test_poisson_draws_match_resampled_stars(form, n):
+def test_poisson_draws_match_resampled_stars(form, n, resamples):
     rng = np.random.default_rng(3)
     vsini = plain.rayleigh_sample(n).round(0 if form == "rounded" else 9)
     weights = rng.lognormal(0, 0.7, n) if form == "weighted" else None
     result = vc.deconvolve(vsini, weights=weights, n_resamples=50_000, rng=0, **GRID)
-    counts = rng.multinomial(n, np.full(n, 1 / n), 10_000).T
-    assert_bands_close(result, literal_bands(result, vsini, counts, weights), 0.025)
+    counts = rng.multinomial(n, np.full(n, 1 / n), resamples).T
+    tolerance = 2.5 / resamples**0.5  # The literal bands have Monte Carlo noise of their own.
+    assert_bands_close(result, literal_bands(result, vsini, counts, weights), tolerance)
 
 
 def test_poisson_draws_have_the_variance_of_their_counts():

@@ -15,7 +15,9 @@ def fit(vsini, **options):
 
 
 @plain.may_warn("does not reproduce", "are upper limits")
-@pytest.mark.parametrize("kind", ["exact", "rounded", "errors and limits", "cut", "weighted"])
+@pytest.mark.parametrize(
+    "kind", ["errors and limits", *map(plain.slow, ["exact", "rounded", "cut", "weighted"])]
+)
 def test_pvalues_of_honest_samples_are_near_uniform(kind):
     pvalues = []
     for seed in range(120):

@@ -54,6 +54,7 @@ def test_frozen_models_are_ranked_under_their_own_names():
     assert [result.diagnostics["fit_pvalue"] < 0.01 for result in ranked] == [0, 0, 1, 1]
 
 
+@pytest.mark.slow
 @plain.may_warn("does not reproduce")
 def test_the_check_of_a_right_frozen_model_is_uniform():
     truth = stats.gamma(4, scale=20)
@@ -96,7 +97,7 @@ def test_senseless_distributions(frozen, words):
         stats.uniform(0, 200),
         stats.triang(0.3, 0, 200),
         stats.trapezoid(0.2, 0.6, 0, 200),
-        stats.beta(2, 3, 0, 200),
+        plain.slow(stats.beta(2, 3, 0, 200)),
         stats.cosine(120, 30),
     ],
     ids=lambda truth: truth.dist.name,

@@ -182,6 +182,7 @@ def test_models_are_ranked_and_bad_ones_said_to_be_bad():
     assert "no family reproduces" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 @plain.may_warn("does not reproduce")
 def test_the_check_of_a_right_formula_is_uniform():
     samples = [

@@ -43,6 +43,7 @@ def test_a_flaw_of_one_sample_is_no_difference(flaw):
     assert test.speed_ratio.value == pytest.approx(1, abs=0.02)
 
 
+@pytest.mark.slow
 @plain.may_warn("differ in shape")
 def test_pvalues_are_uniform_and_intervals_cover():
     rng = np.random.default_rng(1)
