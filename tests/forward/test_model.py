@@ -70,3 +70,28 @@ def test_the_row_of_a_rounded_value_is_its_mean_density(unit):
     (row,) = forward.response(forward.pool([Stars(np.array([20.0]))])).rows
     (chance,) = np.diff(stats.rayleigh(scale=10).cdf([20 - unit / 2, 20 + unit / 2]))
     assert row @ forward.projection @ MASSES == pytest.approx(chance / unit, rel=2e-3)
+
+
+def test_the_row_of_a_limit_ends_where_the_selection_does():
+    values, forward = np.array([12.0, 18]), model(Selection(5, 25))
+    stars = Stars(values, upper_limits=values == 12, lower_limits=values == 18)
+    rows = forward.response(forward.pool([stars])).rows
+    chances = np.diff(stats.rayleigh(scale=10).cdf([5, 12, 18, 25]))[::2]
+    np.testing.assert_allclose(rows @ forward.projection @ MASSES, chances, rtol=2e-3)
+
+
+def test_the_histograms_of_two_broadenings_add_up_with_their_limits():
+    forward = ForwardModel.of(
+        EDGES, vc.Isotropic(), Measurement(broadening=Broadening(6, 0)), Selection(5)
+    )
+
+    def stars(width):
+        values, ones = np.repeat([18.0, 20], 10), np.ones(20)
+        return Stars(values, errors=ones, upper_limits=values == 18, broadening=width * ones)
+
+    def histogram(*widths):
+        response = forward.response(forward.pool([stars(width) for width in widths]))
+        predicted = forward.histogram(BOUNDS, MASSES, response)
+        return np.array([predicted.total, predicted.of_limits])
+
+    np.testing.assert_allclose(histogram(2, 10), histogram(2) + histogram(10), atol=1e-9)
