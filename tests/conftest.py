@@ -1,5 +1,11 @@
+import gc
 import os
 from pathlib import Path
+
+# BLAS's threads only spin on matrices this small. It reads these when NumPy is first imported.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MKL_NUM_THREADS", "1")
+os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
 import numpy as np
 import pytest
@@ -19,6 +25,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 CATALOGS = Path(__file__).resolve().parents[2] / "shared" / "catalogs"
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching the loaded libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture(params=simd.available())
