@@ -62,6 +62,7 @@ def gaussians(
     # These vectors play the role of F for the total mass below a cell, and for the mean.
     cdef double[::1] of_below = np.empty(size), of_mean = np.empty(size)
     cdef double of_cdf, change, mass, below, mean, total, own_variance, cdf_variance, variance
+    cdef double divisor
     cdef Py_ssize_t fit, j, k
     with nogil:
         for fit in range(fits):
@@ -85,8 +86,11 @@ def gaussians(
                 mean += middles[j] * mass
 
             # The transform raises the total mass, so the masses are divided by the total's mean.
+            # No mass is lowered by more than it was raised, or the uncertain cells would push the
+            # band of a well-measured cell below its estimate.
             for j in range(cells):
-                centres[j, fit] = sqrt(sqrt(modes[fit, j] / min(total, largest_total)))
+                divisor = min(total, largest_total, mean_fourth_power(deviations[j, fit]))
+                centres[j, fit] = sqrt(sqrt(modes[fit, j] / divisor))
                 deviations[j, fit] *= centres[j, fit]
             for k in range(size):
                 variance += of_mean[k] * of_mean[k]

@@ -18,8 +18,6 @@ LISTINGS = {
     "floor": lambda x: x.clip(25).round(3),
     "heaps": lambda x: np.where(1000 * x % 1 < 0.3, 10 * (x / 10).round(), x.round(2)),
 }
-CHANCE_TIES = pytest.mark.xfail(strict=True, reason="a few chance ties of ten stars look shared")
-HIDDEN_BY_A_PILE = pytest.mark.xfail(strict=True, reason="a pile's ties hide the shared stars")
 
 
 def share(first, second):
@@ -28,9 +26,7 @@ def share(first, second):
 
 @pytest.mark.parametrize("tries", [30, plain.slow(600)])
 @pytest.mark.parametrize("listing", LISTINGS)
-def test_independent_samples_give_no_false_alarm(listing, tries, request):
-    if (listing, tries) == ("hundredths", 600):
-        request.applymarker(CHANCE_TIES)
+def test_independent_samples_give_no_false_alarm(listing, tries):
     rng, listed = np.random.default_rng(tries), LISTINGS[listing]
     alarms = [
         sizes
@@ -48,7 +44,7 @@ def test_independent_samples_give_no_false_alarm(listing, tries, request):
         ("hundredths", 100, 40),
         ("hundredths", 3000, 1000),
         ("tenths", 600, 400),
-        pytest.param("floor", 300, 100, marks=HIDDEN_BY_A_PILE),
+        ("floor", 300, 100),
     ],
 )
 def test_a_subset_is_found(listing, size, part):

@@ -9,7 +9,7 @@ from .._fitting.diagnostics import (
 )
 from .._fitting.parameter import Parameter
 from .._likelihood.matching import OffsetEffect
-from .._likelihood.method import estimate_from
+from .._likelihood.method import estimate_from, fit_smooth
 from .._likelihood.two_samples import Difference, Side, compare
 from .._sample.columns import COVARIATE_COLUMNS, split_columns
 from .._sample.overlap import share_stars
@@ -160,7 +160,7 @@ def _side(given: Any, shared: Mapping[str, Any]) -> tuple[Side, tuple[str, ...]]
         options |= {name: given.pop(name) for name in _OWN_OPTIONS if name in given}
     plan = likelihood_plan("compare_samples", **options)
     sample = plan.sample(columns_of(given, columns))
-    scaled = plan.fit_smooth(sample)
+    scaled = fit_smooth(plan.settings, sample, plan.options)
     spreads = {name: posterior.std for name, posterior in scaled.scales.items()}
     side = Side(sample, scaled.setup.inspection, plan.options, spreads)
     return side, plan.result(sample, estimate_from(scaled)).warnings

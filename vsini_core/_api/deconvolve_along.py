@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._likelihood.method import Likelihood
 from .._likelihood.trends.estimates import estimate_along
 from .._results.trend import Trend
-from .._sample.columns import MEASURED_COLUMNS, StarColumns
+from .._sample.columns import MEASURED_COLUMNS, StarColumns, split_columns
 from .._util.errors import InputTypeError, InputValueError, warn
 from .._util.units import unit_of
 from .plan import Plan, likelihood_plan
@@ -50,9 +50,9 @@ def deconvolve_along(vsini: ArrayLike, covariate: ArrayLike, **options: Any) -> 
     """
     if covariate is None:
         raise InputTypeError("covariate must be a number for each star, not None")
-    columns = {name: options.pop(name, None) for name in MEASURED_COLUMNS}
+    columns, fit_options = split_columns(options, MEASURED_COLUMNS)
     stars, unit = StarColumns(vsini, covariate=covariate, **columns), unit_of(covariate)
-    trend = fit_trend(plan_along(**options), stars, unit=None if unit is None else str(unit))
+    trend = fit_trend(plan_along(**fit_options), stars, unit=None if unit is None else str(unit))
     warn(trend.warnings)
     return trend
 

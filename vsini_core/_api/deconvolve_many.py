@@ -11,7 +11,7 @@ import numpy as np
 
 from .._results.failure import Failure
 from .._results.result import Result
-from .._sample.columns import OPTIONAL_COLUMNS, StarColumns
+from .._sample.columns import OPTIONAL_COLUMNS, StarColumns, split_columns
 from .._sample.sample import Sample
 from .._util import checks
 from .._util.arrays import without_unit
@@ -92,8 +92,8 @@ def deconvolve_many(
     {'old': 17, 'young': 78}
     """
     threads = checks.worker_count(workers)
-    columns = {name: options.pop(name, None) for name in OPTIONAL_COLUMNS}
-    plan = Plan("deconvolve_many", **options)
+    columns, fit_options = split_columns(options)
+    plan = Plan("deconvolve_many", **fit_options)
     if isinstance(samples, str) or not isinstance(samples, Iterable):
         raise InputTypeError(
             f"samples must be a sequence or a mapping, not {type(samples).__name__}"

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._axes.rotators import SOLAR_SPEED, with_relative_errors
 from .._results.periods import Periods, periods_of
 from .._results.result import Result
-from .._sample.columns import MEASURED_COLUMNS, StarColumns
+from .._sample.columns import MEASURED_COLUMNS, StarColumns, split_columns
 from .._util.errors import InputTypeError, InputValueError, warn
 from .._util.types import Floats
 from .plan import likelihood_plan
@@ -64,24 +64,25 @@ def deconvolve_periods(
 
 
 def fit_rates(vsini: ArrayLike, radius: Any, radius_errors: Any, options: dict[str, Any]) -> Result:
-    """The distribution of 1 / P: that of v relative to the speed of one turn a day."""
-    for name in ("relative_to", "step", "v_max"):
-        if options.pop(name, None) is not None:
-            raise InputTypeError(f"{name} is no option of deconvolve_periods")
-    columns = {name: options.pop(name, None) for name in MEASURED_COLUMNS}
-    plan = likelihood_plan("deconvolve_periods", **options)
+    """Fit the distribution of 1 / P, which is v relative to the speed of one turn a day."""
+    refused, options = split_columns(options, ("relative_to", "step", "v_max"))
+    for name, given in refused.items():
+        if given is not None:
+            raise InputTypeError(f"{name} is not an option of deconvolve_periods")
+    columns, options = split_columns(options, MEASURED_COLUMNS)
     present = ~np.isnan(StarColumns(vsini).read().values)
     radii, errors = with_relative_errors(radius, radius_errors, "radius", "solRad", present)
     if np.isnan(radii).all():
         raise InputValueError("no star has both a v sin i and a radius")
     if np.isnan(radii + errors).all():
         raise InputValueError("radius_errors has no value for any star; give None for no errors")
-    plan.options = plan.options._replace(scale_errors=_classes(errors[~np.isnan(radii + errors)]))
+    scale_errors = _classes(errors[~np.isnan(radii + errors)])
+    plan = likelihood_plan("deconvolve_periods", scale_errors, **options)
     return plan.fit(StarColumns(vsini, relative_to=SOLAR_SPEED * radii, **columns))
 
 
 def _classes(errors: Floats) -> tuple[float, ...]:
-    """The fractional errors of equal shares of the stars."""
+    """Return the fractional error of each of several equal shares of the stars."""
     if not errors.any():
         return ()
     if (typical := np.median(errors)) > _LARGEST_ERROR:

@@ -12,7 +12,7 @@ from .._fitting.diagnostics import (
     fails_check,
 )
 from .._likelihood.cures import CURES, CureSearch
-from .._likelihood.method import estimate_from
+from .._likelihood.method import estimate_from, fit_smooth
 from .._results.result import Result
 from .._sample.columns import StarColumns, split_columns
 from .._util import checks
@@ -89,7 +89,7 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
     columns, fit_options = split_columns(asked)
     plan = likelihood_plan("diagnose", **fit_options)
     sample = plan.sample(StarColumns(vsini, **columns))
-    scaled = plan.fit_smooth(sample)
+    scaled = fit_smooth(plan.settings, sample, plan.options)
     as_asked = plan.result(sample, estimate_from(scaled))
     rows = [Diagnosis("none", asked | {"method": plan.settings}, as_asked)]
     search = CureSearch(sample, scaled.setup.inspection, plan.options)

@@ -17,7 +17,7 @@ from .._likelihood.formulae.formula import is_allowed
 from .._likelihood.parametric import Parametric, prepared
 from .._measurement.settings import MeasurementSettings
 from .._results.result import Result
-from .._sample.columns import OPTIONAL_COLUMNS, StarColumns
+from .._sample.columns import StarColumns, split_columns
 from .._util import checks
 from .._util.errors import InputTypeError, InputValueError, warn
 from .._util.messages import Message
@@ -68,9 +68,10 @@ def compare_models(
     listed = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else []
     if not listed:
         raise InputTypeError("families must be a list with at least one family")
-    columns = _columns(vsini, options)
-    measurement = options.pop("method", None)
-    options["rng"] = checks.seed_from(options.get("rng"))
+    columns, fit_options = split_columns(options)
+    stars = StarColumns(vsini, **columns)
+    measurement = fit_options.pop("method", None)
+    fit_options["rng"] = checks.seed_from(fit_options.get("rng"))
     methods = [_as_parametric(family, measurement) for family in listed]
     if any(_measurement_of(method) != _measurement_of(methods[0]) for method in methods):
         template = (
@@ -78,8 +79,8 @@ def compare_models(
             "state one for all, as {option.method:=}Likelihood(...)"
         )
         raise InputValueError(Message(template))
-    plans = [Plan("compare_models", method=method, **options) for method in methods]
-    results = sorted((plan.fit(columns) for plan in plans), key=lambda fit: fit.diagnostics["bic"])
+    plans = [Plan("compare_models", method=method, **fit_options) for method in methods]
+    results = sorted((plan.fit(stars) for plan in plans), key=lambda fit: fit.diagnostics["bic"])
     messages = list(results[0].warnings)
     if len(results) > 1 and all(map(fails_check, results)):
         messages.append(
@@ -122,10 +123,10 @@ class LogLikelihood:
     """
 
     def __init__(self, vsini: ArrayLike, family: Any, **options: Any) -> None:
-        columns = _columns(vsini, options)
-        settings = _as_parametric(family, options.pop("method", None))
-        plan = Plan("LogLikelihood", method=settings, **options)
-        sample = plan.sample(columns)
+        columns, fit_options = split_columns(options)
+        settings = _as_parametric(family, fit_options.pop("method", None))
+        plan = Plan("LogLikelihood", method=settings, **fit_options)
+        sample = plan.sample(StarColumns(vsini, **columns))
         setup, self._formula, messages = prepared(settings, sample, plan.options)
         warn(messages)
         self._of_masses, self._edges = setup.log_likelihood(), setup.cells.edges
@@ -153,11 +154,6 @@ def _in_km_per_s(entry: Any) -> float:
     if isinstance(entry, Parameter):
         return entry.value
     return float(entry) if unit_of(entry) is None else checks.number(entry, "a parameter", "km/s")
-
-
-def _columns(vsini: ArrayLike, options: dict[str, Any]) -> StarColumns:
-    """Takes the columns out of the options."""
-    return StarColumns(vsini, **{name: options.pop(name, None) for name in OPTIONAL_COLUMNS})
 
 
 def _as_parametric(family: Any, measurement: Any) -> Parametric:

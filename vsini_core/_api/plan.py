@@ -7,8 +7,6 @@ from .._fitting import defaults
 from .._fitting.method import Estimate
 from .._fitting.options import Options, check_options
 from .._fitting.settings import DEFAULT_RULE, KDE, Iterative
-from .._likelihood.fit_setup import FitSetup
-from .._likelihood.free_scales import ScaledFit, fit_with_scales
 from .._measurement.selection import admitted_range
 from .._measurement.settings import MeasurementSettings
 from .._results.assembly import assemble_result
@@ -24,13 +22,22 @@ _RECORDED_OPTIONS = ("step", "v_max", "n_resamples", "confidence_level", "seed",
 
 
 class Plan:
-    """Takes the options of `deconvolve`. `function` is the one that the user called."""
+    """A method and the options of `deconvolve`, checked once.
+
+    `function` is the one that the user called. `Options` explains `scale_errors`.
+    """
 
     def __init__(
-        self, function: str = "deconvolve", /, *, method: Any = defaults.METHOD, **options: Any
+        self,
+        function: str = "deconvolve",
+        scale_errors: tuple[float, ...] = (),
+        /,
+        *,
+        method: Any = defaults.METHOD,
+        **options: Any,
     ) -> None:
         self.method, self.settings = as_method(method)
-        self.options = check_options(function, **options)
+        self.options = check_options(function, **options)._replace(scale_errors=scale_errors)
         self.settings._check(self.options)
         self._named = Option("method", self.method.name)
         self._record = self._recorded_options()
@@ -39,7 +46,7 @@ class Plan:
             self._warnings += _too_few_resamples(self.options)
 
     def seconds(self, stars: int) -> float:
-        """The rough cost of a fit, to size tasks by."""
+        """Return the rough cost of a fit, by which parallel tasks are sized."""
         resamples = self.options.n_resamples if self.method.is_bootstrapped else 0
         return self.method.seconds + _SECONDS_PER_STAR * stars + _SECONDS_PER_RESAMPLE * resamples
 
@@ -51,11 +58,6 @@ class Plan:
 
     def fit_sample(self, sample: Sample) -> Result:
         return self.result(sample, self.method.estimate(self.settings, sample, self.options))
-
-    def fit_smooth(self, sample: Sample) -> ScaledFit:
-        """Fit the likelihood's smooth population, for a caller that goes on to use its setup."""
-        assert isinstance(self.settings, MeasurementSettings)
-        return fit_with_scales(FitSetup.of(sample, self.settings, self.options))
 
     def result(self, sample: Sample, estimate: Estimate) -> Result:
         record = self.settings._record(estimate.grid) | self._record
@@ -103,9 +105,9 @@ class Plan:
         return [Message(template, method=self._named, columns=" or ".join(unused))]
 
 
-def likelihood_plan(function: str, /, **options: Any) -> Plan:
-    """For what only the likelihood's spline can estimate."""
-    plan = Plan(function, **{"method": "likelihood", **options})
+def likelihood_plan(function: str, scale_errors: tuple[float, ...] = (), /, **options: Any) -> Plan:
+    """Return the plan of a function that only the likelihood's spline can serve."""
+    plan = Plan(function, scale_errors, **{"method": "likelihood", **options})
     if plan.method.name != "likelihood":
         template = '{function} needs {option.method:likelihood}, not "{name}"'
         raise InputValueError(Message(template, function=function, name=plan.method.name))
@@ -113,7 +115,7 @@ def likelihood_plan(function: str, /, **options: Any) -> Plan:
 
 
 def stated_measurement(method: Any) -> MeasurementSettings:
-    """For a function in which a `Likelihood` only states how the catalog was measured."""
+    """Return the settings of a `Likelihood` that only states how the catalog was measured."""
     if method is None:
         return MeasurementSettings()
     chosen, settings = as_method(method)

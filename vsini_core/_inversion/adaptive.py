@@ -39,7 +39,8 @@ def pilot_widths(stars: Tally, size: float) -> Widths:
     The counts of `stars` are weights, and `size` is the effective number of stars.
     """
     stars = Tally(np.maximum(stars.values, 0), stars.counts / stars.size)
-    median = float(stars.where(stars.values > 0).quantile(0.5))
+    # Values that are all but zero must not set the scale, or the ratios below would overflow.
+    median = float(stars.where(stars.values > 1e-30 * stars.values[-1]).quantile(0.5))
     shift = _SHIFT * size**-0.25 * median
 
     # 1. To save time, merge the stars into bins: 60 per e-fold of y + shift, and 200 more by rank.

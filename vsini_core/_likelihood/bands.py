@@ -4,19 +4,24 @@ They are found on the model's cells, and taken as shifts from the estimate, whic
 onto the result's finer grid.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from .._fitting.mixture import LaplaceMixture, masses_within
-from .._fitting.options import Options
 from .._forward.grid import Grid
 from .._native.log_splines import integral
 from .._util.types import Floats
 from .cells import Scales
 from .splines import STEEP_EDGE
 
-_TILT, _MAX_EXTRA_TILT = 0.3, 0.5  # Powers of the roughness, set for 95% coverage in simulations.
+# The probabilities are tilted by a power of the roughness, up to this one. benchmarks/accuracy.py
+# checks the coverage that it gives to noisy surveys.
+_MOST_TILT = 0.3
 _STEEP_EDGE_WEIGHT = 0.2  # benchmarks/peaks.py checks this weight.
 _LEAST_KEPT = 0.01  # A result keeps fits of this probability, since each takes about 12 KiB.
+_FITTED_TERMS = 3  # Even the smoothest fit takes this many degrees of freedom from the stars.
+_FEWEST_FREEDOMS, _LARGEST_SCORE = 4, 5.0  # Beyond these the expansion of t does not hold.
 _NEGLIGIBLE = 0.01  # A fit with this share of a band's tail probability cannot move the band.
 
 
@@ -24,15 +29,28 @@ def undersmoothed(fit: LaplaceMixture, scales: Scales) -> LaplaceMixture:
     """Return the posterior that gives the bands and the check of fit.
 
     A fit's own posterior leaves out the bias of its smoothing. So the bands undersmooth: each fit
-    passes its probability to the next rougher one, and the probabilities tilt towards rough fits,
-    the more so where errors and limits hide detail.
+    passes its probability to the next rougher one, and where errors and limits hide detail, the
+    probabilities also tilt towards rough fits.
     """
     fits = len(fit.probabilities)
     passed_to = np.arange(fits)
     has_rougher = np.append(fit.roughness[1:] > fit.roughness[:-1], False)
     passed_to[has_rougher] += 1
-    tilt = _TILT + min(scales.blur / scales.typical, _MAX_EXTRA_TILT)
-    return fit.reweighted(np.bincount(passed_to, fit.probabilities * fit.roughness**tilt, fits))
+    tilt = min(scales.blur / scales.typical, _MOST_TILT)
+    weights = np.bincount(passed_to, fit.probabilities * fit.roughness**tilt, fits)
+    return fit.reweighted(weights.astype(float))
+
+
+def band_tail(level: float, n_stars: float) -> float:
+    """Return the posterior probability that a spline's band leaves out on each side.
+
+    Laplace's approximation takes the population's spread as known. With few stars it is not, so the
+    normal score z is replaced by Student's t, in the expansion of Abramowitz & Stegun 26.7.5.
+    """
+    z = -NormalDist().inv_cdf((1 - level) / 2)
+    freedom = max(n_stars - _FITTED_TERMS, _FEWEST_FREEDOMS)
+    t = z + (z**3 + z) / (4 * freedom) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * freedom**2)
+    return NormalDist().cdf(-min(t, max(z, _LARGEST_SCORE)))
 
 
 def mixture_for_peaks(posterior: LaplaceMixture, blur: float) -> LaplaceMixture:
@@ -54,13 +72,12 @@ def posterior_shifts(
     end: float,
     blur: float,
     grid: Grid,
-    options: Options,
+    tail: float,
 ) -> Floats:
     """Percentiles of the posterior less the estimate, in the layout of `Estimate.bounds`.
 
     The result is the distribution of v from `start` to `end`, so each fit is normalized there.
     """
-    tail = (1 - options.confidence_level) / 2
     edges = posterior.edges
     mixture = posterior.thinned(_NEGLIGIBLE * tail).within(start, end)
     if start > 0 or end < edges[-1]:

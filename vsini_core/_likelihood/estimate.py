@@ -7,7 +7,6 @@ import numpy as np
 
 from .._fitting.method import Estimate
 from .._fitting.mixture import LaplaceMixture
-from .._fitting.options import Options
 from .._forward.grid import Grid
 from .._measurement.selection import admitted_range
 from .._native import bootstrap
@@ -15,7 +14,7 @@ from .._native.log_splines import integral
 from .._util.errors import InputValueError
 from .._util.messages import Message
 from .._util.types import Floats
-from .bands import mixture_for_peaks, posterior_shifts
+from .bands import band_tail, mixture_for_peaks, posterior_shifts
 from .cells import output_grid
 from .check import check_fit
 from .coarse_grid import coarse_grid_warnings
@@ -42,7 +41,7 @@ def estimate_of(
     v_max = options.v_max or min(end, edges[-1], max(default_end, 1.5 * start))
     grid = output_grid(edges, masses, start, v_max, scales.resolution, options.step)
     n_outside, share_unfitted = stars_outside(setup, grid.v_max)
-    estimate = on_grid(masses, posterior, (start, end), scales.end_blur, grid, options, survival)
+    estimate = on_grid(masses, posterior, (start, end), scales.end_blur, grid, setup, survival)
     diagnostics, warnings = diagnostics_and_warnings(
         setup, check_fit(setup, posterior), fit.converged, survival is not None
     )
@@ -87,11 +86,14 @@ def on_grid(
     within: tuple[float, float],
     blur: float,
     grid: Grid,
-    options: Options,
+    setup: FitSetup,
     survival: Callable[[Floats], Floats] | None = None,
 ) -> Estimate:
     """Return an estimate that has the curve and its bands, but no check."""
-    edges = posterior.edges
+    edges, options = posterior.edges, setup.options
+    # A formula's profile likelihood allows for few stars, so its bands need no widening.
+    n_stars = math.inf if survival else setup.sample.effective_size
+    tail = band_tail(options.confidence_level, n_stars)
     start, end = within[0], min(within[1], edges[-1])
     if grid.v_max <= start:
         raise InputValueError(
@@ -102,7 +104,7 @@ def on_grid(
 
     def bounds() -> Floats:
         last = min(end, grid.v_max)
-        shifts = posterior_shifts(posterior, masses, start, last, blur, grid, options)
+        shifts = posterior_shifts(posterior, masses, start, last, blur, grid, tail)
         return shifts + bootstrap.band_quantities(raw_pdf)
 
     diagnostics = {"mass_outside": max(1 - float(raw_pdf.sum() * grid.step), 0.0)}

@@ -59,7 +59,13 @@ class Likelihood(MeasurementSettings, MethodSettings):
 
 
 def _estimate(settings: Likelihood, sample: Sample, options: Options) -> Estimate:
-    return estimate_from(fit_with_scales(FitSetup.of(sample, settings, options)))
+    return estimate_from(fit_smooth(settings, sample, options))
+
+
+def fit_smooth(settings: MethodSettings, sample: Sample, options: Options) -> ScaledFit:
+    """Fit the smooth population. Comparisons and cures go on to use the setup of this fit."""
+    assert isinstance(settings, Likelihood)
+    return fit_with_scales(FitSetup.of(sample, settings, options))
 
 
 def estimate_from(scaled: ScaledFit) -> Estimate:

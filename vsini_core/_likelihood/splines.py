@@ -15,16 +15,25 @@ from .._util.cache import cached
 from .._util.types import Floats
 from .cells import Cells
 
-_ROUGHNESS = 0.03 * 2.0 ** np.arange(13)  # The spline's rms over the stars, in e-folds.
-_SLOPE_SCALE, _CURVATURE_SCALE = 2.0, 0.7  # Priors, per standard deviation of the coordinate.
+_ROUGHNESS = 0.13 * 3.0 ** np.arange(
+    7
+)  # Each level is the spline's rms over the stars, in e-folds.
+# A penalty on third differences leaves almost no prior variance to narrow features, which real
+# clusters have. In the model of log v, the prior's singular values are raised to this power, which
+# is close to a penalty on second differences. benchmarks/accuracy.py checks the bands that follow.
+_SPECTRUM_POWERS = (0.72, 1.0, 1.0)
+# These are the priors' standard deviations, for a coordinate in units of its own.
+_SLOPE_SCALE, _CURVATURE_SCALE = 2.0, 0.7
 _POWER_MEAN, _POWER_SCALE = 1.0, 1.0
 _OUTLIER_LEVEL_SCALE = 10.0
-STEEP_EDGE = 2  # The position of the model in v^4 among `log_splines`.
-_BROAD_TERMS = 3  # The power, the slope and the curvature.
+STEEP_EDGE = 2  # This is the position of the model in v^4 among `log_splines`.
+_BROAD_TERMS = 3  # They are the power, the slope and the curvature.
 # log(v + softening) levels off near zero, where log v would allow spikes that no data can show.
-_LOG_SOFTENING = 0.15  # Of the slow stars' speed; at least the blur.
-_POWER_SOFTENING = 0.2  # Of the above.
-_START_RIDGE = np.eye(_BROAD_TERMS) / 100  # The priors, beside a pilot that is worth 100 stars.
+_LOG_SOFTENING = 0.15  # The softening is this share of the slow stars' speed, or at least the blur.
+_POWER_SOFTENING = 0.2  # The power of v levels off below this share of the softening.
+_START_RIDGE = (
+    np.eye(_BROAD_TERMS) / 100
+)  # The start weighs the priors against a pilot of 100 stars.
 
 
 class LogLinearModel(NamedTuple):
@@ -39,22 +48,22 @@ class LogLinearModel(NamedTuple):
     offset: Floats  # (cells,)
     start: Floats  # (coefficients,): where the search begins.
     roughness: Floats  # The rising levels that are tried. Each is equally likely a priori.
-    penalized: slice  # Of the coefficients.
-    broad: slice  # Those that change the whole population. A trend lets them vary.
+    penalized: slice  # These coefficients have the roughness as their prior scale.
+    broad: slice  # These coefficients change the whole population. A trend lets them vary.
 
     @property
     def basis(self) -> Floats:
         return linalg.multiply(self.local, self.mixing)
 
     def prior_scales(self, roughness: float | Floats) -> Floats:
-        """For each coefficient (the last axis), at one level or at many."""
+        """Return each coefficient's prior scale (last axis), at one roughness or at many."""
         scales = np.ones((*np.shape(roughness), self.mixing.shape[1]))
         scales[..., self.penalized] = np.asarray(roughness)[..., None]
         return scales
 
 
 def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
-    """`pilot` holds rough masses of the cells."""
+    """Return the three models. `pilot` holds rough masses of the cells."""
     scales = cells.scales
     size, top = scales.coefficients, scales.top
     edges = cells.edges[cells.edges <= top]
@@ -70,8 +79,9 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
     logarithmic = np.log1p(speeds / softening) / np.log1p(top / softening)
     wanted = np.log(bulk) - offset
     models = []
-    for coordinate in (logarithmic, speeds / top, (speeds / top) ** 4):
-        splines, columns = kernels.basis(coordinate, bulk, _from_third_differences(size))
+    coordinates = logarithmic, speeds / top, (speeds / top) ** 4
+    for coordinate, spectrum_power in zip(coordinates, _SPECTRUM_POWERS, strict=True):
+        splines, columns = kernels.basis(coordinate, bulk, _prior_factor(size, spectrum_power))
         local = np.column_stack([splines, power])
         mixing = np.zeros((size + 1, size))
         mixing[:size, 1:] = columns[:, 1:]
@@ -89,7 +99,7 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
 
 
 def _regression(columns: Floats, values: Floats, weights: Floats) -> Floats:
-    """Least squares with a free constant. A start from it saves Newton's method a fifth."""
+    """Fit by least squares with a free constant. This start saves Newton's method a fifth."""
     centred = columns - weights @ columns
     weighted = centred.T * weights
     return np.linalg.solve(weighted @ centred + _START_RIDGE, weighted @ values).astype(float)
@@ -113,5 +123,11 @@ def _with_outliers(model: LogLinearModel, edges: Floats, pilot: Floats) -> LogLi
 
 
 @cached
-def _from_third_differences(size: int) -> Floats:
-    return np.ascontiguousarray(np.linalg.pinv(np.diff(np.eye(size), 3, axis=0)))
+def _prior_factor(size: int, power: float) -> Floats:
+    """Return the matrix that takes independent normals to the spline's coefficients.
+
+    With a `power` of one, it is the inverse of taking third differences.
+    """
+    differences = np.diff(np.eye(size), 3, axis=0)
+    left, singular_values, right = np.linalg.svd(differences, full_matrices=False)
+    return np.ascontiguousarray((right.T * singular_values**-power) @ left.T)

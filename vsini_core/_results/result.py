@@ -24,6 +24,10 @@ from .._util.units import unit_of
 from .frozen import Frozen
 from .peaks import PeakFinder, peaks_from_bands
 
+# Beyond the fastest star, the share of faster stars is taken to fall as this power of 1 / v. That is
+# slower than in any population of benchmarks/accuracy.py.
+_UNSEEN_TAIL_POWER = 2
+
 
 class Band(NamedTuple):
     """The two ends of a confidence band or interval.
@@ -174,9 +178,9 @@ class Result(Frozen):
     log_likelihood: float | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     covariance: Floats | None = None
-    _bandwidths: Floats | None = None  # None unless they vary.
-    _model: FittedModel | None = None  # None for the KDE methods.
-    _peak_finder: PeakFinder | None = None  # None if the bands must tell.
+    _bandwidths: Floats | None = None  # This is None unless the bandwidths vary.
+    _model: FittedModel | None = None  # The KDE methods have none.
+    _peak_finder: PeakFinder | None = None  # Without one, the peaks are read from the bands.
 
     def __repr__(self) -> str:
         unit = f" {self.unit}".rstrip()
@@ -284,6 +288,10 @@ class Result(Frozen):
     def quantile_interval(self, q: ArrayLike) -> Band:
         """The confidence interval of `quantile`, at the level of the bands.
 
+        Few stars cannot bound a high quantile, since they may all have missed the fast tail. The
+        likelihood then raises the upper end, by up to a factor of two, as if the share of faster
+        stars fell as 1 / v^2.
+
         Parameters
         ----------
         q : float or array_like
@@ -297,7 +305,16 @@ class Result(Frozen):
         speeds, low, high = self._cdf_band_at_edges()
         slowest = invert_cdf(speeds, high, as_levels(q))
         fastest = invert_cdf(speeds, low, as_levels(q))
+        if self.method == "likelihood":
+            excess = self._unseen_share / np.maximum(1 - as_levels(q), self._unseen_share / 4)
+            fastest = fastest * np.maximum(excess, 1) ** (1 / _UNSEEN_TAIL_POWER)
         return self._within_range(slowest, fastest)
+
+    @property
+    def _unseen_share(self) -> float:
+        """The share of the stars that this sample could miss altogether (Clopper & Pearson 1934)."""
+        tail = (1 - self.settings["confidence_level"]) / 2
+        return 1 - tail ** (1 / self.diagnostics["effective_size"])
 
     def _within_range(self, low: Any, high: Any) -> Band:
         """Under a selection the result is of the stars inside it, and so is any interval."""
@@ -323,9 +340,7 @@ class Result(Frozen):
         at = self._as_speeds(speed)
         fewest = 1 - np.interp(at, speeds, high)
         most = 1 - np.interp(at, speeds, low)
-        # n stars can miss a share this large altogether (Clopper & Pearson 1934).
-        tail = (1 - self.settings["confidence_level"]) / 2
-        unseen = 1 - tail ** (1 / self.diagnostics["effective_size"])
+        unseen = self._unseen_share
         end = selected_range(self)[1] or math.inf
         return Band(plain(fewest), plain(np.where(at < end, np.maximum(most, unseen), most)))
 
@@ -355,7 +370,7 @@ class Result(Frozen):
         return (self._peak_finder or peaks_from_bands)(self)
 
     def _cdf_band_at_edges(self) -> tuple[Floats, Floats, Floats]:
-        """The band on the knots of the estimate's own CDF, so that both interpolate alike."""
+        """Return the band on the knots of the estimate's CDF, so that both interpolate alike."""
         edges, cdf = self._cdf_at_edges()
         below, above = (
             np.interp(edges, self.velocity, side - self.cdf) for side in present(self.cdf_band)
@@ -371,7 +386,7 @@ class Result(Frozen):
 
 
 def invert_cdf(speeds: Floats, cdf: Floats, levels: Floats) -> Floats:
-    """The first speed at which a piecewise linear CDF from 0 to 1 reaches each level."""
+    """Return the first speed at which a piecewise linear CDF from 0 to 1 reaches each level."""
     upper = np.maximum(np.searchsorted(cdf, levels), np.searchsorted(cdf, 0, side="right"))
     share = (levels - cdf[upper - 1]) / (cdf[upper] - cdf[upper - 1])
     return speeds[upper - 1] + share * (speeds[upper] - speeds[upper - 1])

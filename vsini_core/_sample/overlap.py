@@ -12,6 +12,7 @@ each, so X^2 comes out too small. Coarsely rounded values are too few to show th
 import math
 
 import numpy as np
+import scipy
 
 from .tally import Tally
 
@@ -35,9 +36,9 @@ def share_stars(first: Tally, second: Tally) -> bool:
     if excess < -_CERTAIN * spread:
         return True
 
-    # A small sample has too few terms for that test, but its values are seldom tied by chance.
-    ties_within = sum((own.counts * (own.counts - 1)).sum() / 2 for own in (first, second))
-    pairs_within = sum(own.size * (own.size - 1) / 2 for own in (first, second))
-    expected = (ties_within + 1) / pairs_within * first.size * second.size
-    ties_across = (in_first * (in_both - in_first)).sum()
-    return bool(ties_within < 10 and ties_across > 3 * expected + _CERTAIN * math.sqrt(expected))
+    # A small sample has too few terms for that test. By chance, a value that just two stars have
+    # is split between the samples no more often than any other pair of stars is.
+    pairs = in_first[in_both == 2]
+    split = 2 * first.size * second.size / (both.size * (both.size - 1))
+    chance = scipy.special.bdtrc(np.count_nonzero(pairs == 1) - 1, len(pairs), split)
+    return bool(len(pairs) and chance < 1e-5)

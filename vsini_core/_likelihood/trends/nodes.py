@@ -28,7 +28,7 @@ def at_nodes(
     log_scales: Floats,
 ) -> list[Estimate]:
     """Return an estimate at each place, from the fits weighted by their posterior probabilities."""
-    options, within = setup.options, speed_range(setup)
+    within = speed_range(setup)
 
     modes, loose_modes, factors = [], [], []
     for fit in fits:
@@ -56,7 +56,7 @@ def at_nodes(
     grids, blurs = _grids(setup, nodes, within), scales * setup.cells.scales.end_blur
     estimates = []
     for (masses, posterior), blur, grid in zip(nodes, blurs, grids, strict=True):
-        estimate = on_grid(masses, posterior, within, blur, grid, options)
+        estimate = on_grid(masses, posterior, within, blur, grid, setup)
         warnings = estimate.warnings + width_warnings(setup, posterior, within, unit=1.0)
         model = assumed.with_population(masses, posterior.edges)
         estimates.append(estimate._replace(model=model, warnings=warnings))
