@@ -96,7 +96,7 @@ def test_files_are_replaced_only_on_request(run):
     assert "--overwrite" in run(line, 1).err
     assert Path("out.json").read_text() == "precious"
     run(f"{line} --overwrite")
-    assert json.loads(Path("out.json").read_text())["format_version"] == 3
+    assert json.loads(Path("out.json").read_text())["format_version"] == 4
 
 
 def test_crossed_groups(run):

@@ -88,7 +88,7 @@ def test_an_error_about_a_first_flag_names_no_second_one(run):
 
 
 @pytest.mark.parametrize(
-    ("column", "words"), [("vsini", "is already the"), ("copy", "equals its v sin i")]
+    ("column", "words"), [("vsini", "is already used for the"), ("copy", "equals its v sin i")]
 )
 def test_a_broadening_that_is_the_vsini_is_refused(run, column, words):
     line = f"deconvolve stars.csv --method likelihood --broadening-column {column}"

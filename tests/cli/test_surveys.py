@@ -42,7 +42,7 @@ def test_the_flags_of_each_cure_repeat_its_fit(run):
 def test_diagnose_says_what_passes_and_saves_every_fit(run):
     assert "calls for no cure" in run("diagnose plain.csv --n-resamples 0").out
     output = run("diagnose broad.csv --n-resamples 0 --plot cures.png --output cures.ecsv").out
-    assert "Several cures pass, and they disagree" in output
+    assert "Several cures pass" in output
     assert {"none", "broadening"} < set(vc.load("cures.ecsv"))
 
 

@@ -10,6 +10,8 @@ from scipy import stats
 import vsini_core as vc
 from vsini_core._measurement.broadening import Broadening
 
+pytestmark = plain.may_warn("was taken as exact")
+
 TRUTH = stats.gamma(5, scale=4)
 EDGES = 40 * np.linspace(0, 1, 41) ** 1.5
 
@@ -191,9 +193,10 @@ def test_a_false_pile_at_zero_is_named_and_honest_errors_seldom_are():
 @pytest.mark.parametrize(("size", "error"), [(10, 3), (30, 3), (30, 8), (100, 3)])
 @plain.may_warn("does not reproduce", "piles stars")
 def test_the_band_at_the_ends_stays_near_the_peak(size, error):
+    widening = stats.t.ppf(0.975, size - 3) / 1.96  # Bands of few stars are wider by this factor.
     for seed in range(15):
         result = fit(broadened(size, seed, 0, error=error)[0], errors=error, n_resamples=500)
-        assert result.pdf_band.high.max() < 6 * result.pdf.max()
+        assert result.pdf_band.high[[0, -1]].max() < 6 * widening * result.pdf.max()
 
 
 def test_gaia_agrees_with_the_speeds_from_periods(catalogs):

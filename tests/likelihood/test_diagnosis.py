@@ -52,20 +52,25 @@ def test_options_repeat_each_fit_and_nothing_warns():
 def test_what_is_stated_is_kept_and_not_tried():
     values = flawed("cut", 500)
     method = vc.Likelihood(floor=False)
-    rows = vc.diagnose(values, errors=1, selection=(7, None), broadening=1, method=method)
+    rows = vc.diagnose(values, errors=2, selection=(7, None), broadening=1, method=method)
     assert [row.flaw for row in rows] == ["none", "error_scale"]
     assert rows[1].options["selection"] == (7, None)
     assert rows[1].options["method"].floor is None
 
 
-def test_pairs_are_tried_only_if_no_cure_passes():
+def test_pairs_are_tried_unless_more_than_a_floor_passes():
     rng = np.random.default_rng(1)
     values = rng.rayleigh(10, 2000)
     assert not any("+" in row.flaw for row in vc.diagnose(values, n_resamples=0))
-    heap = rng.uniform(30, 30.5, 300)  # No projection is as narrow.
-    rows = vc.diagnose(np.append(values, heap), n_resamples=0)
-    assert not passing(rows)
-    assert "cut+floor" in [row.flaw for row in rows]
+    block = rng.uniform(30, 34, 900)  # No projection is as narrow, and no heap as wide.
+    rows = vc.diagnose(np.append(values, block), n_resamples=0)
+    assert [flaw for flaw in passing(rows) if "+" not in flaw] == ["floor"]
+    assert "cut+broadening" in [row.flaw for row in rows]
+
+
+def test_a_cure_that_changes_nothing_is_dropped():
+    rows = vc.diagnose(flawed("cut"), errors=1, selection=(7, None), n_resamples=0)
+    assert "error_scale" not in [row.flaw for row in rows]
 
 
 def test_a_large_catalog_is_searched_in_part_and_fitted_whole():
@@ -78,10 +83,14 @@ def test_only_the_likelihood_can_diagnose():
         vc.diagnose(flawed("cut", 100), method="tikhonov")
 
 
-def test_the_o_stars_get_their_floor(catalogs):
+@plain.may_warn("floor", "limits")
+def test_the_pile_of_the_o_stars_needs_no_cure(catalogs):
+    """Their paper lists 40 km/s for the stars whose rotation it cannot measure."""
     stars = vc.read_catalog(catalogs / "vfts_schneider2018.txt", 15, where="23==(1)|(3,4)")
-    cures = passing(vc.diagnose(stars.vsini, errors=stars.errors, n_resamples=0))
-    assert [row.options["method"].floor for row in cures.values()] == [40]
+    as_asked = passing(vc.diagnose(stars.vsini, errors=stars.errors, n_resamples=0))["none"].result
+    stated = vc.deconvolve(stars.vsini, errors=stars.errors, method=vc.Likelihood(floor=40))
+    assert as_asked.diagnostics["constrained"][0] >= 40
+    assert as_asked.quantile([0.5, 0.9]) == pytest.approx(stated.quantile([0.5, 0.9]), rel=0.04)
 
 
 def test_ngc_1846_gets_a_cure(catalogs):

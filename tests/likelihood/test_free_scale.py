@@ -24,7 +24,7 @@ def dense_posterior(size):
     sample = Sample(StarColumns(vsini, errors=5))
     setup = FitSetup.of(sample, vc.Likelihood(), check_options("deconvolve"))
     fits = [
-        fit_spline(setup.with_error_scale(scale).log_likelihood(), setup.cells)
+        fit_spline(setup.with_scales({"error_scale": scale}).log_likelihood(), setup.cells)
         for scale in np.exp(LOGS)
     ]
     shares = special.softmax([fit.log_evidence for fit in fits] + PRIOR.logpdf(LOGS))
@@ -42,9 +42,5 @@ def test_the_scale_its_interval_and_the_population(size, level):
     ends = np.interp([(1 - level) / 2, (1 + level) / 2], shares.cumsum() - shares / 2, LOGS)
     assert np.log(result.diagnostics["error_scale"]) == pytest.approx(mean, abs=0.15 * deviation)
     np.testing.assert_allclose(1 - result.fraction_above(speeds), cdf, atol=0.2 / size**0.5)
-
-    # The library's nodes are few. That can widen its interval, but must not cut into the true one.
-    low, high = np.log(result.diagnostics["error_scale_interval"])
-    assert low < ends[0] + 0.1 * deviation
-    assert high > ends[1] - 0.1 * deviation
-    assert high - low < 1.5 * np.ptp(ends)
+    interval = np.log(result.diagnostics["error_scale_interval"])
+    assert interval == pytest.approx(ends, abs=0.15 * deviation)

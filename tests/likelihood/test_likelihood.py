@@ -6,10 +6,12 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 import vsini_core as vc
+from vsini_core._fitting.mixture import LaplaceMixture
 from vsini_core._fitting.options import check_options
 from vsini_core._forward.model import ForwardModel
-from vsini_core._likelihood.averaging import ModelAverage, fit_spline
-from vsini_core._likelihood.bands import band_shares
+from vsini_core._likelihood.averaging import fit_spline
+from vsini_core._likelihood.bands import undersmoothed
+from vsini_core._likelihood.cells import Scales
 from vsini_core._likelihood.fit_setup import FitSetup
 from vsini_core._likelihood.splines import log_splines
 from vsini_core._measurement import rounding
@@ -289,10 +291,11 @@ def test_bands_below_a_cut_match_the_scatter_there():
 
 def test_bands_lean_towards_rougher_fits():
     roughness, shares = np.array([1.0, 2, 4, 1, 2]), np.array([0.4, 0.2, 0.1, 0.2, 0.1])
-    average = ModelAverage(shares, roughness, None, None, True)
-    for blur, tilt in ((0, 0.3), (0.2, 0.5), (9, 0.8)):
+    fits = LaplaceMixture(None, shares, None, None, np.column_stack([[0, 0, 0, 1, 1], roughness]))
+    for blur, tilt in ((0, 0), (0.2, 0.2), (9, 0.3)):
+        scales = Scales(*np.ones(8))._replace(blur=blur)
         moved = np.array([0, 0.4, 0.2 * 2**tilt + 0.1 * 4**tilt, 0, 0.2 + 0.1 * 2**tilt])
-        np.testing.assert_allclose(band_shares(average, blur), moved / moved.sum())
+        np.testing.assert_allclose(undersmoothed(fits, scales).probabilities, moved / moved.sum())
 
 
 def test_the_mean_of_five_stars_is_clear_of_zero():

@@ -111,7 +111,7 @@ def test_errors_in_the_radii_are_taken_out():
         ({"radius": np.full(3000, np.nan)}, "no star has both"),
         ({"radius_errors": 5}, "not percent"),
         ({"method": "lucy"}, "likelihood"),
-        ({"v_max": 50}, "v_max is no option"),
+        ({"v_max": 50}, "v_max is not an option"),
     ],
 )
 def test_refusals(change, words):

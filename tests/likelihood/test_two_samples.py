@@ -33,6 +33,7 @@ def test_exact_maxwellians_give_the_closed_form():
     assert np.log(ratio.high / ratio.low) == pytest.approx(2 * 1.96 * error, rel=0.1)
 
 
+@plain.may_warn("was taken as exact")
 @pytest.mark.parametrize("flaw", FLAWS, ids=str)
 def test_a_flaw_of_one_sample_is_no_difference(flaw):
     rng = np.random.default_rng(0)
@@ -84,7 +85,9 @@ def test_a_covariate_compares_like_with_like(ratio):
         {"vsini": rng.rayleigh(scale * 10**x), "covariate": x}
         for scale, x in ((3, rng.beta(2, 3, 1500)), (3 * ratio, rng.beta(3, 2, 1500)))
     )
-    test = vc.compare_samples(first, second)
+    # The speeds go as 10^x, so an offset of 0.03 in x moves them by 7.2%.
+    with pytest.warns(vc.VsiniWarning, match=r"offset of 0.03 .* by about 7\.\d%"):
+        test = vc.compare_samples(first, second)
     assert (test.pvalue < 0.01) == (ratio != 1)
     assert test.speed_ratio.value == pytest.approx(ratio, rel=0.05)
 

@@ -34,5 +34,6 @@ def test_simulated_speeds_come_back_from_widths_that_differ_and_scatter():
     projected = truth.rvs(size, random_state=rng) * np.sqrt(1 - rng.random(size) ** 2)
     vsini = rng.normal(np.hypot(projected, rng.normal(widths, 0.3 * widths)), 1.5)
     stated = {"errors": 1.5, "broadening": widths, "broadening_errors": 0.3 * widths}
-    result = vc.deconvolve(vsini, **stated, method="likelihood", n_resamples=0)
+    with pytest.warns(vc.VsiniWarning, match="was taken as exact"):
+        result = vc.deconvolve(vsini, **stated, method="likelihood", n_resamples=0)
     assert np.abs(result.cdf - truth.cdf(result.velocity)).max() < 0.02

@@ -86,7 +86,7 @@ def test_astropy_reads_units_and_versions(path):
         versions = fits.getval(path, "FMTVERS"), fits.getval(path, "PKGVERS")
     else:
         versions = table.meta["format_version"], table.meta["package_version"]
-    assert versions == (3, vc.__version__)
+    assert versions == (4, vc.__version__)
 
 
 def test_format_3_still_opens(path):

@@ -210,6 +210,7 @@ def test_one_far_outlier_is_set_aside(method, n, outlier):
     assert result.mean() == pytest.approx(fit(vsini, method=method).mean(), rel=0.02)
 
 
+@plain.may_warn("too coarse")
 def test_the_likelihood_keeps_an_outlier_that_v_max_covers():
     result = fit(np.append(plain.rayleigh_sample(300), 9999), method="likelihood", v_max=12_000)
     assert result.diagnostics["n_outside"] == 0

@@ -33,7 +33,10 @@ _MAX_ENTRIES = 3e7  # A table has at most this many nodes times stars.
 _ENTRIES_AT_ONCE = 1 << 17
 _FAINT = 1e-100  # This stands in for a likelihood that underflows.
 _NOISE_NODES = 32
-_FARTHEST_STEP = 2.5  # The parabola of a free width is trusted this many steps from the best width.
+# A prior pulls the width towards the stated one, and a test of isotropy takes that pull for
+# alignment. So it is twice as wide as that of a spline.
+WIDTH_PRIOR = FREE_WIDTHS._replace(log_width=2 * FREE_WIDTHS.log_width)
+_FARTHEST_STEP = 5  # The parabola of a free width is trusted this many steps from the best width.
 # On simulated samples the worst bias was 1.0 (a^2 + b^2) of a score's standard deviation. With
 # half as much again, false alarms at 5% should stay under 7% for any number of stars.
 _BIAS = 1.5
@@ -109,7 +112,7 @@ class FreeWidth(NamedTuple):
             at_best,
             self.wider.log_likelihoods(weights),
         ]
-        below, middle, above = heights + FREE_WIDTHS.log_prior(logs)[:, None]
+        below, middle, above = heights + WIDTH_PRIOR.log_prior(logs)[:, None]
         slope = (above - below) / 2
         curvature = np.maximum(2 * middle - below - above, 1e-9)
         steps = np.clip(slope / curvature, -_FARTHEST_STEP, _FARTHEST_STEP)

@@ -3,8 +3,7 @@
 import math
 
 from .._fitting.scale_posterior import ScalePosterior, integrate_scale
-from .._measurement.scales import FREE_WIDTHS
-from .equation import Equation, FreeWidth, build_equation
+from .equation import WIDTH_PRIOR, Equation, FreeWidth, build_equation
 from .maximum import Setup, maximum
 from .rotators import Rotators
 
@@ -24,12 +23,12 @@ def width_posterior(stars: Rotators, setup: Setup) -> ScalePosterior:
     def height(log_scale: float) -> float:
         return maximum(equation_of(stars, setup, log_scale), setup).height
 
-    return integrate_scale(height, FREE_WIDTHS, 0.0, _FIRST_STEP).posterior
+    return integrate_scale(height, WIDTH_PRIOR, 0.0, _FIRST_STEP).posterior
 
 
 def with_free_width(stars: Rotators, setup: Setup, posterior: ScalePosterior) -> Equation:
     """Return the likelihood in which each law takes the width that suits it best."""
-    best, step = posterior.mean, max(2 * posterior.std, _LEAST_STEP)
+    best, step = posterior.mean, max(posterior.std, _LEAST_STEP)
     narrower, wider = (equation_of(stars, setup, best + sign * step) for sign in (-1, 1))
     free_width = FreeWidth(narrower, wider, best, step)
     return equation_of(stars, setup, best)._replace(free_width=free_width)

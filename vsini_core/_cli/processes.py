@@ -135,7 +135,6 @@ def _serve(pipe: Any) -> None:
     with suppress(EOFError, OSError):
         while True:
             function, args, kwargs = pipe.recv()
-            answer: tuple[Any, Exception | None]
             try:
                 answer = function(*args, **kwargs), None
             except Exception as error:

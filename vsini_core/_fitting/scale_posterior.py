@@ -147,6 +147,6 @@ def _quadrature(nodes: Floats, heights: Floats) -> Quadrature:
     densities = np.exp(-(np.interp(places, positions, _scores(heights)) ** 2) / 2)
     masses = (densities + 1e-300) * np.diff(nodes).repeat(_POINTS_PER_GAP)
     probabilities = masses / masses.sum()
-    weights = np.bincount(np.rint(places).astype(int), probabilities)
+    weights = np.bincount(np.rint(places).astype(int), probabilities).astype(float)
     log_evidence = float(heights.max() + math.log(masses.sum()))
     return Quadrature(nodes.tolist(), weights, ScalePosterior(logs, probabilities), log_evidence)

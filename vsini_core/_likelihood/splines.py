@@ -15,9 +15,8 @@ from .._util.cache import cached
 from .._util.types import Floats
 from .cells import Cells
 
-_ROUGHNESS = 0.13 * 3.0 ** np.arange(
-    7
-)  # Each level is the spline's rms over the stars, in e-folds.
+# Each level is the spline's rms over the stars, in e-folds.
+_ROUGHNESS = 0.13 * 3.0 ** np.arange(7)
 # A penalty on third differences leaves almost no prior variance to narrow features, which real
 # clusters have. In the model of log v, the prior's singular values are raised to this power, which
 # is close to a penalty on second differences. benchmarks/accuracy.py checks the bands that follow.
@@ -31,9 +30,8 @@ _BROAD_TERMS = 3  # They are the power, the slope and the curvature.
 # log(v + softening) levels off near zero, where log v would allow spikes that no data can show.
 _LOG_SOFTENING = 0.15  # The softening is this share of the slow stars' speed, or at least the blur.
 _POWER_SOFTENING = 0.2  # The power of v levels off below this share of the softening.
-_START_RIDGE = (
-    np.eye(_BROAD_TERMS) / 100
-)  # The start weighs the priors against a pilot of 100 stars.
+# The start weighs the priors against a pilot of 100 stars.
+_START_RIDGE = np.eye(_BROAD_TERMS) / 100
 
 
 class LogLinearModel(NamedTuple):

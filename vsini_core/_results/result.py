@@ -24,8 +24,8 @@ from .._util.units import unit_of
 from .frozen import Frozen
 from .peaks import PeakFinder, peaks_from_bands
 
-# Beyond the fastest star, the share of faster stars is taken to fall as this power of 1 / v. That is
-# slower than in any population of benchmarks/accuracy.py.
+# Beyond the fastest star, the share of faster stars is taken to fall as this power of 1 / v.
+# That is slower than in any population of benchmarks/accuracy.py.
 _UNSEEN_TAIL_POWER = 2
 
 
@@ -312,7 +312,7 @@ class Result(Frozen):
 
     @property
     def _unseen_share(self) -> float:
-        """The share of the stars that this sample could miss altogether (Clopper & Pearson 1934)."""
+        """The share of the stars that the sample could miss entirely (Clopper & Pearson 1934)."""
         tail = (1 - self.settings["confidence_level"]) / 2
         return 1 - tail ** (1 / self.diagnostics["effective_size"])
 

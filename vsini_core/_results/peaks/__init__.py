@@ -10,7 +10,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .density import Density
+from .density import TabulatedDensity
 from .from_bands import peaks_from_bands
 from .from_draws import peaks_from_draws
 from .splitting import Peaks, peak_of, speed_range
@@ -18,10 +18,12 @@ from .splitting import Peaks, peak_of, speed_range
 __all__ = ["PeakFinder", "peaks_between", "peaks_from_bands", "peaks_from_draws", "recorded_peaks"]
 
 # A result keeps one, and calls it only when asked. It must be picklable.
-PeakFinder: TypeAlias = Callable[[Density], Peaks]
+PeakFinder: TypeAlias = Callable[[TabulatedDensity], Peaks]
 
 
-def peaks_between(left: Density, right: Density, share: float, result: Density) -> Peaks:
+def peaks_between(
+    left: TabulatedDensity, right: TabulatedDensity, share: float, result: TabulatedDensity
+) -> Peaks:
     """Between two nodes of a trend. If they differ in number, the nearer one's are rescaled."""
     first, second = np.array(left.peaks()), np.array(right.peaks())
     if len(first) == len(second):
@@ -32,6 +34,6 @@ def peaks_between(left: Density, right: Density, share: float, result: Density) 
     return tuple(peak_of(*row) for row in speeds.clip(*speed_range(result)))
 
 
-def recorded_peaks(peaks: Peaks, result: Density) -> Peaks:
+def recorded_peaks(peaks: Peaks, result: TabulatedDensity) -> Peaks:
     """A file holds the peaks, and not the posterior that they came from."""
     return peaks

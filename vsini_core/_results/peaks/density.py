@@ -8,7 +8,7 @@ from ..._fitting.parameter import Parameter
 from ..._util.types import Floats
 
 
-class Density(Diagnosed, Protocol):
+class TabulatedDensity(Diagnosed, Protocol):
     """A density on equal cells. `Result` is one, and documents each of these."""
 
     @property
@@ -17,6 +17,8 @@ class Density(Diagnosed, Protocol):
     def step(self) -> float: ...
     @property
     def pdf(self) -> Floats: ...
+    @property
+    def cdf(self) -> Floats: ...
     @property
     def pdf_band(self) -> Any: ...
     @property

@@ -12,7 +12,7 @@ from ..._fitting.parameter import Parameter
 from ..._forward.grid import Grid
 from ..._util.types import Floats
 from . import splitting
-from .density import Density
+from .density import TabulatedDensity
 from .splitting import Peaks
 
 # Dips are judged on 95% bands if the stars span up to this many bandwidths. More bandwidths give
@@ -25,7 +25,7 @@ _WIDE_IN_BANDWIDTHS, _WIDE_IN_IQR, _WIDE_RATIO = 1.5, 0.15, 0.9
 _EDGE_BANDWIDTHS = 2
 
 
-def peaks_from_bands(result: Density) -> Peaks:
+def peaks_from_bands(result: TabulatedDensity) -> Peaks:
     assert result.pdf_band is not None
     pdf, (low, high) = result.pdf, result.pdf_band
     edges = Grid(len(pdf), result.step).edges
@@ -58,7 +58,7 @@ def peaks_from_bands(result: Density) -> Peaks:
     return splitting.claimed(peaks, seen, result)
 
 
-def _strict_bands(result: Density) -> tuple[Floats, Floats]:
+def _strict_bands(result: TabulatedDensity) -> tuple[Floats, Floats]:
     """The bands that judge a dip, whatever the level of the result's own."""
     assert result.pdf_band is not None
     pdf, (low, high), bandwidths = result.pdf, result.pdf_band, result.bandwidths
@@ -82,7 +82,7 @@ def _strict_bands(result: Density) -> tuple[Floats, Floats]:
     return least, most
 
 
-def _highest_nearby(result: Density, bandwidths: Floats) -> Floats:
+def _highest_nearby(result: TabulatedDensity, bandwidths: Floats) -> Floats:
     """The greatest density within the least half-width of a dip."""
     lower, upper = result.quantile([0.25, 0.75])
     reach = np.maximum(_WIDE_IN_BANDWIDTHS * bandwidths, _WIDE_IN_IQR * (upper - lower))

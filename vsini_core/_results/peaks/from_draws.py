@@ -13,7 +13,7 @@ from ..._fitting.mixture import LaplaceMixture
 from ..._fitting.parameter import Parameter
 from ..._util.types import Floats
 from . import splitting
-from .density import Density
+from .density import TabulatedDensity
 from .splitting import Peaks
 
 
@@ -34,7 +34,7 @@ _NEAR_SUMMIT = 0.6  # Of the summit's height.
 _CEILING_BLURS = 2  # A peak just behind a ceiling is drawn up to this far below it.
 
 
-def peaks_from_draws(mixture: LaplaceMixture, result: Density) -> Peaks:
+def peaks_from_draws(mixture: LaplaceMixture, result: TabulatedDensity) -> Peaks:
     if not mixture.is_determined:
         return (_among_the_stars(result),)
     mixture = mixture.within(*splitting.speed_range(result))
@@ -56,7 +56,7 @@ def peaks_from_draws(mixture: LaplaceMixture, result: Density) -> Peaks:
     return splitting.claimed(peaks, seen, result)
 
 
-def _among_the_stars(result: Density) -> Parameter:
+def _among_the_stars(result: TabulatedDensity) -> Parameter:
     """A formula spends a component that it does not need on noise, often as a narrow spike."""
     tail = (1 - result.settings["confidence_level"]) / 2
     low, high = result.quantile([tail, 1 - tail])
@@ -94,7 +94,9 @@ def _without_spikes(draws: Floats, mixture: LaplaceMixture) -> Floats:
     return np.hstack([slowest * factors[:, None], draws[:, blurred:]])
 
 
-def _peak(draws: Floats, run: slice, mixture: LaplaceMixture, result: Density) -> Parameter:
+def _peak(
+    draws: Floats, run: slice, mixture: LaplaceMixture, result: TabulatedDensity
+) -> Parameter:
     edges, speeds, pdf = mixture.edges, result.velocity, result.pdf
     is_spline = result.method != "parametric"
 

@@ -13,7 +13,7 @@ from ..._fitting.diagnostics import (
 )
 from ..._fitting.parameter import Parameter
 from ..._util.types import Floats
-from .density import Density
+from .density import TabulatedDensity
 
 Peaks: TypeAlias = tuple[Parameter, ...]
 
@@ -54,14 +54,16 @@ def peak_of(value: float, low: float, high: float) -> Parameter:
     return Parameter(float(value), float(min(low, value)), float(max(high, value)))
 
 
-def speed_range(result: Density) -> tuple[float, float]:
+def speed_range(result: TabulatedDensity) -> tuple[float, float]:
     """That of the selection, on the result's grid."""
     start, end = selected_range(result)
     return start, min(end or math.inf, len(result.pdf) * result.step)
 
 
 def seen_range(
-    result: Density, past_cut: Callable[[float], float], past_limit: Callable[[float], float]
+    result: TabulatedDensity,
+    past_cut: Callable[[float], float],
+    past_limit: Callable[[float], float],
 ) -> tuple[float, float]:
     """The speeds that are clear of cuts and limits, by margins that may depend on the speed."""
     firsts, lasts = [0.0], [math.inf]
@@ -74,7 +76,7 @@ def seen_range(
     return max(firsts), min(lasts)
 
 
-def claimed(peaks: list[Parameter], seen: tuple[float, float], result: Density) -> Peaks:
+def claimed(peaks: list[Parameter], seen: tuple[float, float], result: TabulatedDensity) -> Peaks:
     """Outside the `seen` range the shape is the method's assumption, and not the data's.
 
     So a peak there is given only for want of another, and an interval that reaches there is open.
