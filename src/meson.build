@@ -61,6 +61,7 @@ kernels = [
   'posterior_bands',
   'quadrature',
   'reports',
+  'row_classes',
   'simd',
   'summary',
   'tails',

@@ -351,8 +351,8 @@ cdef class Posterior:
         """Fit each prior in turn, until the evidence is falling and `margin` below the best.
 
         Returns Laplace's log evidence (fits,), whether the mode was reached (fits,), its masses
-        (fits, cells), and a factor F (fits, cells, size) of the covariance F F^T of log mass.
-        F is zero where both a fit and the one before it are hopeless.
+        (fits, cells), a factor F (fits, cells, size) of the covariance F F^T of log mass, and its
+        theta (fits, size). F is zero where both a fit and the one before it are hopeless.
         """
         require(precisions.shape[1] == self.size, "a precision for each coefficient")
         cdef Py_ssize_t count = precisions.shape[0], done = 0
@@ -361,11 +361,13 @@ cdef class Posterior:
             np.empty(count, dtype=bool),
             np.empty((count, self.cells)),
             np.zeros((count, self.cells, self.size), dtype=np.float32),
+            np.empty((count, self.size)),
         )
         cdef double[::1] evidence = outputs[0]
         cdef unsigned char[::1] converged = outputs[1].view(np.uint8)
         cdef double[:, ::1] masses = outputs[2]
         cdef float[:, :, ::1] factors = outputs[3]
+        cdef double[:, ::1] thetas = outputs[4]
         cdef double decrement, previous = -INFINITY, current
         with nogil:
             while done < count:
@@ -377,6 +379,7 @@ cdef class Posterior:
                     self.covariance_factor(&factors[done, 0, 0])
                 converged[done] = decrement < tolerance
                 memcpy(&masses[done, 0], &self.mass[0], self.cells * sizeof(double))
+                memcpy(&thetas[done, 0], &self.theta[0], self.size * sizeof(double))
                 done += 1
                 best = max(best, current)
                 # The evidence of a fit that stopped early is uncertain, and may only seem to fall.

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, log
-from libc.string cimport memset
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int64_t
+from libc.string cimport memcpy, memset
 
-from vsini_core._native.cells cimport cells_of
 from vsini_core._native.shapes cimport require
 
 cdef enum:
     ERROR_CLASSES = 64
     KINDS = 6  # A report is a detection, an upper limit or a lower limit, above or below zero.
     SUMS = 6
-    BLOCK = 256  # The cells of this many stars are looked up together.
+    GUIDE = 2048  # The guide table has this many entries.
 
 
 cdef inline double value_of(double low, double high) noexcept nogil:
@@ -20,6 +20,47 @@ cdef inline double value_of(double low, double high) noexcept nogil:
     if low == -INFINITY:
         return high
     return low if high == INFINITY else (low + high) / 2
+
+
+cdef inline int64_t bits_of(double value) noexcept nogil:
+    """Return a float's bits as an integer, which rises with the float if that is positive."""
+    cdef int64_t bits
+    memcpy(&bits, &value, sizeof(bits))
+    return bits
+
+
+def cells_holding(
+    const double[::1] edges,  # IN (cells + 1,), rising
+    const double[::1] values,  # IN (stars,)
+):
+    """Return the cell of each value, or the nearest one if the value is outside the edges.
+
+    A binary search takes five times as long as this guide table (Chen & Asau 1974). The leading
+    bits of a value point to a cell at or just below its own, and the search walks up from there.
+    """
+    require(edges.shape[0] > 1, "at least one cell")
+    cdef Py_ssize_t last = edges.shape[0] - 2, cell = 0, i
+    cdef int64_t entry
+    cdef int guide[GUIDE]
+    cdef double top = min(max(edges[last], 1e-290), 1e100)
+    cdef int64_t first = bits_of(min(max(edges[1], 1e-9 * top), top))
+    cdef int shift = 0
+    while (bits_of(top) - first) >> shift >= GUIDE - 1:
+        shift += 1
+    found = np.empty(values.shape[0], dtype=np.intp)
+    cdef Py_ssize_t[::1] cells = found
+    with nogil:
+        guide[0] = 0
+        for entry in range(1, GUIDE):
+            while cell < last and max(bits_of(edges[cell + 1]), 0) < first + (entry << shift):
+                cell += 1
+            guide[entry] = cell
+        for i in range(values.shape[0]):
+            cell = guide[min((max(bits_of(values[i]), first) - first) >> shift, GUIDE - 1)]
+            while cell < last and edges[cell + 1] <= values[i]:
+                cell += 1
+            cells[i] = cell
+    return found
 
 
 cdef class Pools:
@@ -31,8 +72,7 @@ cdef class Pools:
     """
 
     cdef const double[::1] edges
-    cdef double smallest_error
-    cdef double classes_per_e_fold
+    cdef const double[::1] class_edges  # These are the errors that part the error classes.
     cdef int[:, ::1] merged  # This gives the first cell of the merged run, by error class and cell.
     cdef int[:, :, ::1] slot  # This gives each pool's row of `sums` from one, or zero if unused.
     cdef int used
@@ -49,14 +89,14 @@ cdef class Pools:
         require(cells > 0 and 0 < edges[cells] < INFINITY, "cells of a finite extent")
         require(1 <= coarseness <= 4, "a coarseness from 1 to 4")
         cdef double class_ratio = 1.25 ** coarseness  # Each class's error is this times the last's.
-        self.edges, self.classes_per_e_fold = edges, 1 / log(class_ratio)
-        self.smallest_error = edges[cells] * 1.25 ** (2.0 - ERROR_CLASSES)
+        cdef double error = edges[cells] * 1.25 ** (2.0 - ERROR_CLASSES) / class_ratio
+        self.edges = edges
+        self.class_edges = error * class_ratio ** np.arange(ERROR_CLASSES + 1.0)
         self.merged = np.empty((ERROR_CLASSES, cells), dtype=np.intc)
         self.slot = np.zeros((KINDS, ERROR_CLASSES, cells), dtype=np.intc)
         self.sums = np.empty((KINDS * ERROR_CLASSES * cells, SUMS))
         self.counts = np.zeros(cells)
         self.class_sums = np.zeros((ERROR_CLASSES, 2))
-        cdef double error = self.smallest_error / class_ratio
         for error_class in range(ERROR_CLASSES):
             first = 0
             for j in range(cells):
@@ -72,27 +112,25 @@ cdef class Pools:
         const double[::1] errors,  # IN (stars,)
         const double[::1] weights,  # IN (stars,)
     ):
-        cdef Py_ssize_t stars = low.shape[0], first = 0, count, i, k
-        cdef double sizes[BLOCK]
-        cdef Py_ssize_t cells[BLOCK]
+        cdef Py_ssize_t stars = low.shape[0], i
         require(
             high.shape[0] == errors.shape[0] == weights.shape[0] == stars, "columns of one length"
         )
+        cdef double[::1] sizes = np.empty(stars)
         with nogil:
-            while first < stars:
-                count = min(stars - first, <Py_ssize_t>BLOCK)
-                for k in range(count):
-                    sizes[k] = fabs(value_of(low[first + k], high[first + k]))
-                cells_of(self.edges, sizes, count, cells)
-                for k in range(count):
-                    i = first + k
-                    self.add_star(cells[k], low[i], high[i], errors[i], weights[i])
-                first += count
+            for i in range(stars):
+                sizes[i] = fabs(value_of(low[i], high[i]))
+        cdef const Py_ssize_t[::1] cells = cells_holding(self.edges, sizes)
+        cdef const Py_ssize_t[::1] classes = cells_holding(self.class_edges, errors)
+        with nogil:
+            for i in range(stars):
+                self.add_star(cells[i], classes[i], low[i], high[i], errors[i], weights[i])
 
     cdef inline void add_star(
-        self, Py_ssize_t cell, double low, double high, double error, double w
+        self, Py_ssize_t cell, Py_ssize_t error_class,
+        double low, double high, double error, double w,
     ) noexcept nogil:
-        cdef Py_ssize_t error_class = self.class_of(error), kind
+        cdef Py_ssize_t kind
         cdef double value = value_of(low, high), unit, side
         cdef double width = self.edges[cell + 1] - self.edges[cell]
         self.class_sums[error_class, 0] += w
@@ -103,7 +141,7 @@ cdef class Pools:
             kind, side, unit = 4, 1, 0
         else:
             kind, side, unit = 0, 0, high - low
-        if kind == 0 and value > 0 and error < 0.1 * width and unit < width:
+        if error < 0.1 * width and kind == 0 and value > 0 and unit < width:
             self.count(cell, low, high, w)
             return
         cell = self.merged[error_class, cell]
@@ -114,12 +152,6 @@ cdef class Pools:
         pool[3] += w * error * error
         pool[4] += w * unit
         pool[5] += w * side
-
-    cdef inline Py_ssize_t class_of(self, double error) noexcept nogil:
-        if not error > self.smallest_error:
-            return 0
-        cdef double level = 1 + log(error / self.smallest_error) * self.classes_per_e_fold
-        return <Py_ssize_t>min(level, ERROR_CLASSES - 1.0)
 
     cdef inline double *sums_of(self, int *slot) noexcept nogil:
         if slot[0] == 0:

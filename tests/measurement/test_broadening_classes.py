@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import vsini_core as vc
-from vsini_core._measurement.broadening import Broadening
+from vsini_core._measurement.broadening import Broadening, by_broadening
 from vsini_core._sample.columns import Stars
 
 
@@ -13,13 +13,16 @@ def test_the_classes_keep_the_weighted_moments_of_the_width():
     rng = np.random.default_rng(0)
     widths, scatters, weights = rng.uniform([4, 0, 1], [14, 4, 5], (2000, 3)).T
     stars = Stars(widths + 5, weights, broadening=widths, broadening_errors=scatters)
-    classes, which = Broadening(9, 2).classes(stars)
+    classes = by_broadening(
+        [stars.take(slice(900)), stars.take(slice(900, None))], Broadening(9, 2)
+    )
     assert len(classes) < 100
-    for k, (width, scatter) in enumerate(classes):
-        own = which == k
-        moments = np.average([widths[own], (widths**2 + scatters**2)[own]], 1, weights[own])
+    assert sum(len(own.values) for _, (own,) in classes) == 2000
+    for (width, scatter), (own,) in classes:
+        squares = own.broadening**2 + own.broadening_errors**2
+        moments = np.average([own.broadening, squares], 1, own.weights)
         assert (width, width**2 + scatter**2) == pytest.approx(moments)
-        assert np.abs(widths[own] / width - 1).max() < 0.15
+        assert np.abs(own.broadening / width - 1).max() < 0.15
 
 
 def test_a_star_without_a_width_or_a_scatter_gets_the_typical_one():

@@ -4,9 +4,7 @@ import statistics
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from .._fitting.diagnostics import (
-    POOR_FIT,
-)
+from .._fitting.diagnostics import POOR_FIT
 from .._fitting.parameter import Parameter
 from .._likelihood.matching import OffsetEffect
 from .._likelihood.method import estimate_from, fit_smooth

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.diagnostics import (
-    fails_check,
-)
+from .._fitting.diagnostics import fails_check
 from .._likelihood.cures import CURES, CureSearch
 from .._likelihood.method import estimate_from, fit_smooth
+from .._measurement.selection import admitted_range
 from .._results.result import Result
 from .._sample.columns import StarColumns, split_columns
+from .._sample.sample import Sample
 from .._util import checks
 from .._util.errors import VsiniError
 from .plan import likelihood_plan
@@ -98,7 +98,7 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
         with suppress(VsiniError):  # A cure can leave nothing to fit, as a floor does of few stars.
             if (statement := search.cure(flaws)) is not None:
                 cured = asked | statement.keywords(search.stated)
-                rows.append(Diagnosis("+".join(flaws), cured, _refit(vsini, cured)))
+                rows.append(Diagnosis("+".join(flaws), cured, _refit(vsini, cured, sample)))
 
     for flaw in CURES:
         add_row((flaw,))
@@ -114,9 +114,11 @@ def passes(row: Diagnosis) -> bool:
     return not fails_check(row.result)
 
 
-def _refit(vsini: ArrayLike, options: Mapping[str, Any]) -> Result:
+def _refit(vsini: ArrayLike, options: Mapping[str, Any], as_asked: Sample) -> Result:
     columns, fit_options = split_columns(options)
-    return likelihood_plan("diagnose", **fit_options).fit(StarColumns(vsini, **columns))
+    plan = likelihood_plan("diagnose", **fit_options)
+    admitted = admitted_range(plan.options.selection)
+    return plan.fit_sample(as_asked.restated(StarColumns(vsini, **columns), admitted))
 
 
 def _adds_nothing(row: Diagnosis, simpler: Diagnosis) -> bool:

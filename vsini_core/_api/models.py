@@ -8,9 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.diagnostics import (
-    fails_check,
-)
+from .._fitting.diagnostics import fails_check
 from .._fitting.parameter import Parameter
 from .._likelihood.formulae.families import FAMILIES
 from .._likelihood.formulae.formula import is_allowed

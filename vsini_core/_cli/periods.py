@@ -5,9 +5,7 @@ from typing import Any
 
 from .._api.deconvolve_periods import fit_rates
 from .._axes.rotators import SOLAR_SPEED
-from .._fitting.diagnostics import (
-    fails_check,
-)
+from .._fitting.diagnostics import fails_check
 from .._reading.text.quantities import RADIUS
 from .._results import drawing, period_figure
 from .._results.periods import Periods, periods_of

@@ -89,7 +89,7 @@ class ForwardModel(NamedTuple):
     def probabilities(self, reports: Reports, broadening: Broadening) -> Floats:
         """P(report | y) for each report (row) and cell (column), without any selection."""
         t_edges = self.measurement.noise.transform(broadening.edges(self.edges))
-        return self._on_cells_of_y(reports.probabilities(t_edges), broadening)
+        return broadening.on_cells_of_y(reports.probabilities(t_edges), self.edges)
 
     def selected_below(self, bounds: Floats, classes: NoiseClasses) -> Floats:
         """Return P(selected, and measured below a bound | y), by class, bound and cell."""
@@ -98,7 +98,7 @@ class ForwardModel(NamedTuple):
             sigmas = classes.sigmas[first:][: len(list(alike))]
             first += len(sigmas)
             edges = broadening.edges(self.edges)
-            parts.append(self._on_cells_of_y(self._below(bounds, sigmas, edges), broadening))
+            parts.append(broadening.on_cells_of_y(self._below(bounds, sigmas, edges), self.edges))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _below(self, bounds: Floats, sigmas: Floats, u_edges: Floats) -> Floats:
@@ -109,12 +109,6 @@ class ForwardModel(NamedTuple):
         fine_bounds, middles = soft_bins.fine_bins()
         below_fine = self.selection.cdf(fine_bounds, sigmas, noise, u_edges)
         return soft_bins.below(bounds, middles) @ np.diff(below_fine, axis=1, prepend=0)
-
-    def _on_cells_of_y(self, of_u: Floats, broadening: Broadening) -> Floats:
-        if broadening == NO_BROADENING:
-            return of_u
-        rows = np.ascontiguousarray(of_u.reshape(-1, of_u.shape[-1]))
-        return linalg.multiply(rows, broadening.matrix(self.edges)).reshape(*of_u.shape[:-1], -1)
 
     def response(self, pools: Sequence[PooledStars]) -> Response:
         parts = [self._response(pooled) for pooled in pools]
@@ -158,7 +152,7 @@ class ForwardModel(NamedTuple):
         if len(soft):  # Those rows are of the mean star, and so must their chance of selection be.
             selected[:] = np.average(selected, axis=0, weights=classes.weights)
         of_u = np.concatenate([sharp, blurred, soft, selected])
-        rows = self._on_cells_of_y(of_u, pooled.broadening)
+        rows = pooled.broadening.on_cells_of_y(of_u, self.edges)
         return Response(
             rows=rows[: -len(selected)],
             weights=np.concatenate([pooled.sharp_counts[filled], pooled.weights, soft_weights]),

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._fitting.diagnostics import (
-    POOR_FIT,
-)
+from .._fitting.diagnostics import POOR_FIT
 from .._fitting.options import Options
 from .._fitting.scale_posterior import integrate_scale
 from .._measurement import ends
@@ -24,7 +22,7 @@ from .._sample.tally import Tally
 from .._util.errors import VsiniError
 from .._util.parallel import checkpoint
 from .._util.types import Floats
-from .averaging import fit_spline
+from .averaging import SplineSearch, fit_spline
 from .bands import undersmoothed
 from .check import check_fit
 from .fit_setup import FitSetup
@@ -154,11 +152,12 @@ class CureSearch:
         )
         setup = self._setup(stated.with_settings(broadening_scale=1)._replace(broadening=narrow))
         evidences: dict[float, float] = {}
+        search = SplineSearch(setup.cells)
 
         def log_evidence(log_width: float) -> float:
             if log_width not in evidences:
                 scaled = setup.with_scales({"broadening_scale": math.exp(log_width) / narrow.width})
-                evidences[log_width] = fit_spline(scaled.log_likelihood(), setup.cells).log_evidence
+                evidences[log_width] = search.fit(scaled.log_likelihood()).log_evidence
             return evidences[log_width]
 
         start = max(np.log(starts).tolist(), key=log_evidence)

@@ -3,9 +3,7 @@
 import math
 from typing import Any
 
-from .._fitting.diagnostics import (
-    POOR_FIT,
-)
+from .._fitting.diagnostics import POOR_FIT
 from .._measurement import catalog_warnings
 from .._measurement.inspection import Inspection
 from .._util.messages import Message, pvalue_words

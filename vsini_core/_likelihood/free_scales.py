@@ -19,7 +19,7 @@ from .._measurement.measurement import Measurement
 from .._measurement.scales import FreeScale
 from .._sample.sample import Sample
 from .._util.messages import Message
-from .averaging import fit_spline
+from .averaging import SplineSearch
 from .fit_setup import FitSetup
 
 # Pools and cells serve scales whose logarithm is this near to that for which they were made.
@@ -41,7 +41,7 @@ class ScaledFit(NamedTuple):
 def fit_with_scales(setup: FitSetup) -> ScaledFit:
     """Fit the spline, and integrate over the scales that are free."""
     free = setup.inspection.free_scales
-    fit, posteriors = _integrated(setup, free, {}, {})
+    fit, posteriors = _integrated(setup, SplineSearch(setup.cells), free, {}, {})
     if not free:
         return ScaledFit(setup, fit, {})
     for _ in range(_MOST_POOLINGS - 1):
@@ -49,7 +49,7 @@ def fit_with_scales(setup: FitSetup) -> ScaledFit:
             break
         inspection = setup.inspection.with_scales(estimates_of(posteriors))
         setup = FitSetup.inspected(setup.sample, inspection, setup.options)
-        fit, posteriors = _integrated(setup, free, {}, posteriors)
+        fit, posteriors = _integrated(setup, SplineSearch(setup.cells), free, {}, posteriors)
     return ScaledFit(setup.with_scales(estimates_of(posteriors)), fit, posteriors)
 
 
@@ -70,6 +70,7 @@ def _pools_serve(setup: FitSetup, posteriors: Mapping[str, ScalePosterior]) -> b
 
 def _integrated(
     setup: FitSetup,
+    search: SplineSearch,
     free: Sequence[FreeScale],
     held: Mapping[str, float],
     guesses: Mapping[str, ScalePosterior],
@@ -79,7 +80,7 @@ def _integrated(
     The scales in `held` keep those values. The nodes start where the `guesses` expect the peak.
     """
     if not free:
-        return fit_spline(setup.with_scales(held).log_likelihood(), setup.cells), {}
+        return search.fit(setup.with_scales(held).log_likelihood()), {}
     scale, *others = free
     fits: dict[float, LaplaceMixture] = {}
     inner: dict[float, dict[str, ScalePosterior]] = {}
@@ -87,7 +88,7 @@ def _integrated(
     def log_evidence(node: float) -> float:
         nearest = inner[min(inner, key=lambda done: abs(done - node))] if inner else guesses
         at_node = {**held, scale.name: math.exp(node)}
-        fits[node], inner[node] = _integrated(setup, others, at_node, nearest)
+        fits[node], inner[node] = _integrated(setup, search, others, at_node, nearest)
         return fits[node].log_evidence
 
     start, spread = math.log(scale.median), scale.log_width / 2

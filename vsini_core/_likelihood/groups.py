@@ -8,8 +8,9 @@ import numpy as np
 
 from .._forward.model import ForwardModel, Response
 from .._measurement.pooling import PooledStars
-from .._sample.columns import Stars, joined_chunks
+from .._sample.columns import Stars, split_chunks
 from .._sample.sample import Sample
+from .._util.types import Floats
 from .equation import CatalogLikelihood
 
 _SCALE_STEP = 0.03  # Bins of this width in log speed blur the ratios by under 1%.
@@ -54,13 +55,15 @@ def parts_by_scale(sample: Sample) -> list[Part]:
     """Return narrow bins of `relative_to`, or the whole sample at the scale one."""
     if not sample.is_relative:
         return [Part(1.0, sample)]
-    stars = joined_chunks(sample)
-    logs = np.log(np.asarray(stars.relative_to))
+    logs = np.unique(np.concatenate([_log_scales(stars) for stars in sample]))
     step = _SCALE_STEP
-    while len(np.unique(np.floor(logs / step))) > _MOST_SCALES:
+    while len(steps := np.unique(np.floor(logs / step))) > _MOST_SCALES:
         step *= 1.3
-    labels = np.unique(np.floor(logs / step), return_inverse=True)[1]
-    return [
-        Part(float(np.exp(np.log(np.asarray(own.relative_to)).mean())), [own])
-        for own in stars.split(labels)
-    ]
+    split = split_chunks(
+        sample, lambda stars: steps.searchsorted(np.floor(_log_scales(stars) / step))
+    )
+    return [Part(float(np.exp(_log_scales(own).mean())), [own]) for own in split]
+
+
+def _log_scales(stars: Stars) -> Floats:
+    return np.log(np.asarray(stars.relative_to))

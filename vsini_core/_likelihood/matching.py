@@ -9,18 +9,21 @@ where m is its own sample's mean and t^2 is that sample's variance less the erro
 calibration: Carroll et al. 2006, chapter 4). That is exact if the true values are normal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._sample.columns import Stars, joined_chunks
 from .._sample.sample import Sample
+from .._sample.tally import Tally
 from .._util.errors import InputValueError
 from .._util.types import Floats
 from .groups import Part
-from .trends.covariate import Warp, bin_count, parts_along
+from .trends.covariate import Warp, bin_count, covariate_of, parts_along
 
+# Each part stands at its own mean covariate, so bins can be wider than a trend's.
+_MOST_BINS = 32
 _FEWEST_PAIRS = 5  # A comparison needs this many pairs of like stars, one from each sample.
 # An offset of this share of the covariate's standard deviation counts as small. For the
 # temperatures of FGK dwarfs it is 50 K, by which their common scales differ.
@@ -58,15 +61,18 @@ def bin_of(place: float, bins: int) -> int:
 
 def in_shared_bins(samples: Sequence[Sample]) -> Matched:
     """Split both samples along the covariate, where their ranges overlap."""
-    stars = [_calibrated(joined_chunks(sample)) for sample in samples]
-    covariates = [np.asarray(own.covariate) for own in stars]
+    stars = [_calibrated(sample) for sample in samples]
+    covariates = [np.concatenate([covariate_of(chunk) for chunk in own]) for own in stars]
     low, high = max(x.min() for x in covariates), min(x.max() for x in covariates)
-    stars = [own.take((x >= low) & (x <= high)) for own, x in zip(stars, covariates, strict=True)]
-    if all(len(own.values) for own in stars):
-        warp = Warp.of(np.concatenate([np.asarray(own.covariate) for own in stars]))
-        bins = bin_count(min(len(own.values) for own in stars))
+    inside = [x[(x >= low) & (x <= high)] for x in covariates]
+    if fewest := min(map(len, inside)):
+        warp = Warp.of(Tally.of(np.concatenate(inside)))
+        bins = min(bin_count(fewest), _MOST_BINS)
         first, second = (
-            {bin_of(part.place, bins): part for part in parts_along(own, warp, bins)}
+            {
+                bin_of(part.place, bins): part
+                for part in parts_along(_within(own, low, high), warp, bins)
+            }
             for own in stars
         )
         shared = [(first[k], second[k]) for k in first if k in second]
@@ -83,14 +89,23 @@ def in_shared_bins(samples: Sequence[Sample]) -> Matched:
     )
 
 
-def _calibrated(stars: Stars) -> Stars:
+def _within(chunks: Iterable[Stars], low: float, high: float) -> Iterator[Stars]:
+    for stars in chunks:
+        is_inside = (covariate_of(stars) >= low) & (covariate_of(stars) <= high)
+        yield stars if is_inside.all() else stars.take(is_inside)
+
+
+def _calibrated(sample: Sample) -> Iterable[Stars]:
     """Replace each covariate by its expected true value. A missing error is the median one."""
-    listed, errors = stars.covariate, stars.covariate_errors
-    if listed is None or errors is None or np.isnan(errors).all():
-        return stars
+    if "covariate_errors" not in sample.columns.given:
+        return sample
+    stars = joined_chunks(sample)
+    listed, errors = covariate_of(stars), np.asarray(stars.covariate_errors)
+    if np.isnan(errors).all():
+        return sample
     variances = np.where(np.isnan(errors), np.nanmedian(errors), errors) ** 2
     if not variances.any():
-        return stars
+        return sample
 
     # Stars with large errors say little of the mean and the variance, and so count for less.
     weights = 1 / (listed.var() + variances) ** 2
@@ -102,4 +117,4 @@ def _calibrated(stars: Stars) -> Stars:
             f"scatters by only {listed.std():.3g}, so it cannot tell the stars apart"
         )
     expected = mean + (listed - mean) * true_variance / (true_variance + variances)
-    return stars._replace(covariate=expected, covariate_errors=None)
+    return [stars._replace(covariate=expected, covariate_errors=None)]

@@ -50,6 +50,8 @@ _MOST_STEPS = 12
 _LONGEST_STEP = 0.5  # No step changes the log of the ratio by more.
 # The search ends with a step of under this many standard errors, which leaves a far smaller error.
 _SETTLED = 0.3
+# It also ends with a step of under 1% and 3 standard errors, over which the score is linear.
+_LINEAR, _FEW_ERRORS = 0.01, 3.0
 
 
 class Side(NamedTuple):
@@ -111,7 +113,7 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
     for _ in range(_MOST_STEPS):
         step = min(max(contrast.step, -longest), longest)
         log_ratio += step
-        if abs(step) < _SETTLED * contrast.error:
+        if abs(step) < max(_SETTLED * contrast.error, min(_LINEAR, _FEW_ERRORS * contrast.error)):
             break
         contrast = pair.contrast(log_ratio, contrast.curve, shift=step)
         if contrast.step * step < 0:

@@ -7,13 +7,14 @@ would leave the noise wrong for slow stars, and fail for those that are measured
 
 import math
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
-from .._sample.columns import Stars, joined_chunks
-from .._util.arrays import distinct_rows
+from .._native import linalg
+from .._sample.columns import Stars, split_chunks
 from .._util.types import Floats
 
 _REACH = 4.0  # The cells of u cover this many standard deviations of b.
@@ -21,6 +22,7 @@ _CELLS_BELOW = 24  # These cells lie below the least u, where only noise can put
 # Widths within 10% share a class. Their spread of 3% joins its scatter, so little is lost.
 _WIDTH_STEP = 0.1
 _SCATTER_STEP = 0.15  # Scatters share a class if they differ by under this share of the width.
+_MOST_SCATTERS = 64  # The last class of scatter starts at ten thousand times the width.
 
 
 class Broadening(NamedTuple):
@@ -36,15 +38,26 @@ class Broadening(NamedTuple):
             return y_edges
         least = max(self.width - _REACH * self.scatter, 0)
         images = np.hypot(y_edges, least)
-        below = np.empty(0)
+        below = above = np.empty(0)
         if least:  # The cells are as fine just below the least u as just above it.
             nearest = min(images[1] - least, least / _CELLS_BELOW)
-            below = least - np.geomspace(least, max(nearest, 1e-9 * least), _CELLS_BELOW)
-        greatest = math.hypot(y_edges[-1], self.width + _REACH * self.scatter)
-        above = np.linspace(
-            images[-1], greatest, 2 + int(len(y_edges) * (1 - images[-1] / greatest))
-        )
-        return np.unique(np.concatenate([below.clip(0), images, above]))
+            powers = np.arange(_CELLS_BELOW) / (_CELLS_BELOW - 1)
+            below = least * (1 - max(nearest / least, 1e-9) ** powers)
+        if self.scatter:
+            greatest = math.hypot(y_edges[-1], self.width + _REACH * self.scatter)
+            count = 2 + int(len(y_edges) * (1 - images[-1] / greatest))
+            above = np.linspace(images[-1], greatest, count)
+        return np.unique(np.concatenate([below, images, above]))
+
+    def on_cells_of_y(self, of_u: Floats, y_edges: Floats) -> Floats:
+        """Take functions of u (the last axis) to their means over each cell of y."""
+        if not any(self):
+            return of_u
+        cells = len(y_edges) - 1
+        if not self.scatter and of_u.shape[-1] == _CELLS_BELOW + cells:
+            return np.ascontiguousarray(of_u[..., _CELLS_BELOW:])  # B only skips the cells below.
+        rows = np.ascontiguousarray(of_u.reshape(-1, of_u.shape[-1]))
+        return linalg.multiply(rows, self.matrix(y_edges)).reshape(*of_u.shape[:-1], cells)
 
     def matrix(self, y_edges: Floats) -> Floats:
         """B: the probability of each cell of u (row) for y^2 uniform in each cell (column).
@@ -89,32 +102,36 @@ class Broadening(NamedTuple):
         size = len(stars.values)
         if stars.broadening is None:
             return np.full(size, self.width), np.full(size, self.scatter)
-        widths = np.where(np.isnan(stars.broadening), self.width, stars.broadening)
+        widths = _filled(stars.broadening, self.width)
         if stars.broadening_errors is None:
             return widths, np.zeros(size)
-        scatters = stars.broadening_errors
-        return widths, np.where(np.isnan(scatters), self.scatter, scatters)
+        return widths, _filled(stars.broadening_errors, self.scatter)
 
-    def classes(self, stars: Stars) -> tuple[list["Broadening"], Any]:
-        """Return classes of like broadening, and the position of each star's class."""
+    def classes_of(self, stars: Stars) -> NDArray[np.intp]:
+        """Return a label for each star, which those of like broadening share."""
         widths, scatters = self.of_each(stars)
         knee = max(*self, 1e-30) / 2  # Widths far below the typical one hardly differ in effect.
-        width_steps = np.round(np.arcsinh(widths / knee) / _WIDTH_STEP)
-        shares = scatters / np.hypot(widths, knee)
-        scatter_steps = np.round(np.log1p(shares) / _SCATTER_STEP)
-        which = distinct_rows([scatter_steps, width_steps])[1]
+        labels = np.rint(np.arcsinh(widths / knee) / _WIDTH_STEP).astype(np.intp)
+        if scatters.any():
+            shares = scatters / np.hypot(widths, knee)
+            scatter_steps = np.rint(np.log1p(shares) / _SCATTER_STEP).clip(0, _MOST_SCATTERS - 1)
+            return _MOST_SCATTERS * labels + scatter_steps.astype(np.intp)
+        return _MOST_SCATTERS * labels
 
-        weights = stars.weights_or_ones()
-        totals = np.bincount(which, weights)
-        means = np.bincount(which, weights * widths) / totals
-        variances = (
-            np.bincount(which, weights * (scatters**2 + (widths - means[which]) ** 2)) / totals
-        )
-        spreads = np.where(variances > (1e-6 * means) ** 2, np.sqrt(variances), 0)
-        return list(map(Broadening, means.tolist(), spreads.tolist())), which
+    def of_all(self, stars: Stars) -> "Broadening":
+        """Return the broadening that has the mean and the variance of these stars' widths."""
+        widths, scatters = self.of_each(stars)
+        mean = float(np.average(widths, weights=stars.weights))
+        variance = np.average(scatters**2 + (widths - mean) ** 2, weights=stars.weights)
+        return Broadening(mean, math.sqrt(variance) if variance > (1e-6 * mean) ** 2 else 0.0)
 
 
 NO_BROADENING = Broadening()
+
+
+def _filled(column: Floats, typical: float) -> Floats:
+    is_missing = np.isnan(column)
+    return np.where(is_missing, typical, column) if is_missing.any() else column
 
 
 def typical_broadening(chunks: Iterable[Stars]) -> Broadening:
@@ -123,7 +140,7 @@ def typical_broadening(chunks: Iterable[Stars]) -> Broadening:
     for stars in chunks:
         for k, column in enumerate((stars.broadening, stars.broadening_errors)):
             if column is not None:
-                sums[k] += np.nansum(column)
+                sums[k] += _filled(column, 0).sum()
                 counts[k] += np.count_nonzero(~np.isnan(column))
     return Broadening(*(float(f"{mean:.12g}") for mean in sums / np.maximum(counts, 1)))
 
@@ -134,14 +151,17 @@ def by_broadening(
     """Sort the stars into classes of like broadening. If all share one, none is copied."""
     if not any(typical):
         return [(typical, chunks)]
-    found = {
-        (float(extreme(widths)), float(extreme(scatters)))
-        for widths, scatters in map(typical.of_each, chunks)
-        for extreme in (np.min, np.max)
-        if len(widths)
-    }
-    if len(found) <= 1:
-        return [(Broadening(*found.pop()) if found else typical, chunks)]
-    stars = joined_chunks(chunks)
-    classes, which = typical.classes(stars)
-    return [(each, [own]) for each, own in zip(classes, stars.split(which), strict=True)]
+    if (shared := _shared_by_all(chunks, typical)) is not None:
+        return [(shared, chunks)]
+    return [(typical.of_all(own), [own]) for own in split_chunks(chunks, typical.classes_of)]
+
+
+def _shared_by_all(chunks: Iterable[Stars], typical: Broadening) -> Broadening | None:
+    found = set()
+    for widths, scatters in map(typical.of_each, chunks):
+        if len(widths):
+            found.add(Broadening(float(widths.min()), float(scatters.min())))
+            found.add(Broadening(float(widths.max()), float(scatters.max())))
+        if len(found) > 1:
+            return None
+    return found.pop() if found else typical

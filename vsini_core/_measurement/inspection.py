@@ -100,7 +100,9 @@ def inspect(
     lattice = Lattice.of(positive, zones)
 
     # 3. Summarize the errors, and choose their law.
-    errors = summarize_errors(sample, values.size, negligible, sample.scale)
+    if QuotedErrors not in sample.summaries:
+        sample.summaries[QuotedErrors] = summarize_errors(sample, values.size, negligible)
+    errors = sample.summaries[QuotedErrors]
     has_negatives = bool(values.values[0] < -negligible)
     noise = choose_noise(settings.noise, errors, typical, has_negatives)
 
@@ -209,7 +211,8 @@ def _count_too_narrow(sample: Sample, measurement: Measurement, width_is_free: b
         return 0
     far_below = impossible = identical = 0
     least_share = _LEAST_FREE_WIDTH if width_is_free else 1 - 1e-6
-    for stars in sample:
+    for chunk in sample:
+        stars = chunk.take(np.flatnonzero(chunk.values <= measurement.broadenings_of(chunk)[0]))
         widths, scatters = measurement.broadenings_of(stars)
         spreads = np.hypot(measurement.error_scale * measurement.errors_of(stars), scatters)
         shortfalls = least_share * widths - measurement.intervals(stars)[1]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._native import pooling
 from .._sample.columns import Stars
 from .._util.types import Flags, Floats
 from .broadening import NO_BROADENING, Broadening
@@ -137,4 +138,7 @@ class Measurement(NamedTuple):
         """Return the weight in the bins between `bounds` and beyond each end, softly with heaps."""
         if soft_bins := self.soft_bins:
             return soft_bins.histogram(bounds, speeds, weights)
-        return np.bincount(np.searchsorted(bounds, speeds), weights, len(bounds) + 1).astype(float)
+        # A speed that lies on a bound belongs to the bin below it.
+        edges = np.concatenate([[-math.inf], np.nextafter(bounds, math.inf), [math.inf]])
+        bins = pooling.cells_holding(edges, np.ascontiguousarray(speeds))
+        return np.bincount(bins, weights, len(bounds) + 1).astype(float)

@@ -29,9 +29,7 @@ class QuotedErrors(NamedTuple):
     at_zero: int = 0  # Of `quoted`, those whose value is negligible.
 
 
-def summarize_errors(
-    sample: Sample, detections: float, negligible: float, scale: float
-) -> QuotedErrors:
+def summarize_errors(sample: Sample, detections: float, negligible: float) -> QuotedErrors:
     if "errors" not in sample.columns.given:
         return QuotedErrors()
     missing = at_zero = 0
@@ -46,7 +44,7 @@ def summarize_errors(
             at_zero += int(np.count_nonzero(quoted & (np.abs(stars.values) <= negligible)))
             yield stars.values[quoted], stars.errors[quoted]
 
-    values, errors, counts = tally_pairs(pairs(), sample.n_stars, scale)
+    values, errors, counts = tally_pairs(pairs(), sample.n_stars, sample.scale)
     count = int(counts.sum())
     enough = count >= min(max(_ENOUGH, _ENOUGH_SHARE * detections), detections / 2)
     typical = _group_medians(values, errors, counts) if enough and count else ()

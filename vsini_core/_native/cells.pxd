@@ -9,17 +9,3 @@ cdef inline Py_ssize_t cell_of(const double[::1] edges, double value) noexcept n
         low += half * (edges[low + half] <= value)
         size -= half
     return low
-
-
-cdef inline void cells_of(
-    const double[::1] edges, const double *values, Py_ssize_t count, Py_ssize_t *cells
-) noexcept nogil:
-    """Apply `cell_of` to each value. The searches advance together, so that their loads overlap."""
-    cdef Py_ssize_t size = edges.shape[0] - 1, half, i
-    for i in range(count):
-        cells[i] = 0
-    while size > 1:
-        half = size // 2
-        for i in range(count):
-            cells[i] += half * (edges[cells[i] + half] <= values[i])
-        size -= half

@@ -1,4 +1,9 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from .._util.types import Floats
+
+def cells_holding(edges: Floats, values: Floats) -> NDArray[np.intp]: ...
 
 class Pools:
     def __init__(self, edges: Floats, coarseness: float) -> None: ...

@@ -6,12 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._fitting.diagnostics import (
-    selected_range,
-)
+from .._fitting.diagnostics import selected_range
 from .._measurement import rounding
 from .._measurement.selection import admitted_range
-from .._sample.columns import Stars
+from .._sample.columns import Stars, split_chunks
 from .._sample.tally import Tally
 from .._util.errors import InputValueError
 from .._util.types import Floats
@@ -138,9 +136,8 @@ def as_fitted(stars: Stars, edges: Floats, result: Result) -> Histogram:
 def in_speeds(stars: Stars, edges: Floats, ratios: Result) -> Histogram:
     """`as_fitted` for a result of ratios, in km/s: the sum over stars of like `relative_to`."""
     logs = np.log(np.asarray(stars.relative_to))
-    parts = stars.split(
-        np.rint((logs - logs.min()) / max(0.03, np.ptp(logs) / _MOST_BARS)).astype(int)
-    )
+    labels = np.rint((logs - logs.min()) / max(0.03, np.ptp(logs) / _MOST_BARS)).astype(np.intp)
+    parts = split_chunks([stars], lambda _: labels)
     sums = np.zeros((4, len(edges) - 1))
     for part in parts:
         result = in_km_per_s(ratios, float(np.mean(np.asarray(part.relative_to))))

@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fitting.diagnostics import (
-    fails_check,
-)
+from .._fitting.diagnostics import fails_check
 from .._fitting.parameter import Parameter
 from .._forward.axis_laws import law_from_dict, law_to_dict
 from .._forward.model import FittedModel

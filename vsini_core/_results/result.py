@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.diagnostics import (
-    selected_range,
-)
+from .._fitting.diagnostics import selected_range
 from .._fitting.parameter import Parameter
 from .._forward.axis_laws import MAX_DRAWS, InclinationLaw
 from .._forward.grid import Grid

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._fitting.diagnostics import (
-    constrained_range,
-)
+from .._fitting.diagnostics import constrained_range
 from .._sample.columns import StarColumns
 from .._util import checks
 from .._util.types import Floats

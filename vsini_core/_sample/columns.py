@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._util.arrays import as_column
 from .._util.errors import InputValueError
@@ -37,12 +38,6 @@ class Stars(NamedTuple):
     def take(self, rows: Any) -> "Stars":
         return Stars._make(None if column is None else column[rows] for column in self)
 
-    def split(self, labels: Any) -> list["Stars"]:
-        """The stars of each label that occurs, in rising order. Labels are small whole numbers."""
-        order = np.argsort(labels.astype(np.int16), kind="stable")
-        ends = np.cumsum(np.bincount(labels))
-        return [self.take(rows) for rows in np.split(order, ends[:-1]) if len(rows)]
-
     def relative(self, scale: float = 1.0) -> Floats:
         """The values as shares of `relative_to`, or else of `scale`."""
         return self.values / (scale if self.relative_to is None else self.relative_to)
@@ -60,6 +55,23 @@ class Stars(NamedTuple):
 def joined_chunks(chunks: Iterable[Stars]) -> Stars:
     columns = zip(*chunks, strict=True)
     return Stars._make(None if parts[0] is None else np.concatenate(parts) for parts in columns)
+
+
+def split_chunks(
+    chunks: Iterable[Stars], labels_of: Callable[[Stars], NDArray[np.intp]]
+) -> list[Stars]:
+    """Return the stars of each label that occurs, in rising order. Labels count up from zero."""
+    pieces: dict[int, list[Stars]] = {}
+    for stars in chunks:
+        labels = labels_of(stars)
+        sizes = np.bincount(labels)
+        # NumPy sorts the narrowest integers in linear time.
+        ordered = stars.take(labels.astype(np.min_scalar_type(len(sizes))).argsort(kind="stable"))
+        ends = sizes.cumsum()
+        for label in np.flatnonzero(sizes).tolist():
+            rows = slice(ends[label] - sizes[label], ends[label])
+            pieces.setdefault(label, []).append(ordered.take(rows))
+    return [joined_chunks(pieces.pop(label)) for label in sorted(pieces)]
 
 
 class StarColumns:
@@ -118,6 +130,8 @@ class StarColumns:
 
 def _as_sizes(column: Floats, name: str, values: Floats) -> Floats:
     """Errors, widths or weights. A row without a value may hold anything, such as a sentinel."""
+    if column.min(initial=0) >= 0 and column.max(initial=0) <= LARGEST_SPEED:
+        return column
     wrong = (column < 0) | (column > LARGEST_SPEED if name in _SPEEDS else np.isinf(column))
     if not wrong.any():
         return column

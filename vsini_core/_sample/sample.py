@@ -1,7 +1,9 @@
 """A checked sample of stars, read in chunks so that memory does not grow with its size."""
 
+import copy
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -38,6 +40,8 @@ class Sample:
         self._ordered: Floats | None = None
         self._drawn: Chunk | None = None
         self._tally: Tally | None = None
+        # Other modules keep summaries of the values and errors here, for `restated` to share.
+        self.summaries: dict[Any, Any] = {}
         if columns.is_weighted:
             for part in columns.parts():
                 weights = columns.read(part).weights
@@ -50,6 +54,19 @@ class Sample:
             self._cleaned = list(self._clean()) if columns.size <= CHUNK else None
             self._summarize(self)
         self._refuse_unusable()
+
+    def restated(self, columns: StarColumns, admitted: tuple[float, float] | None) -> "Sample":
+        """Return the sample of `columns`, which differ from its own only in their broadening.
+
+        If the new range leaves out no further star, a long sample is not summarized again.
+        """
+        is_inside = admitted is None or admitted[0] <= self.low <= self.high <= admitted[1]
+        has_same_stars = admitted == self._admitted or (is_inside and not self.n_limits)
+        if self.is_short or not has_same_stars:
+            return Sample(columns, self._nan_policy, admitted)
+        other = copy.copy(self)
+        other.columns = columns
+        return other
 
     def _as_given(self) -> Iterable[Stars]:
         """Bare values need no search for NaN, which shows in their sums."""

@@ -1,12 +1,13 @@
 """The covariate as a place from 0 to 1, smooth functions of that place, and groups along it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._sample.columns import Stars
+from ..._native import pooling
+from ..._sample.columns import Stars, split_chunks
 from ..._sample.sample import Sample
 from ..._sample.tally import Tally
 from ..._util.errors import InputValueError
@@ -35,8 +36,8 @@ class Warp(NamedTuple):
     places: Floats
 
     @classmethod
-    def of(cls, covariate: Floats) -> "Warp":
-        stars = Tally.of(covariate)
+    def of(cls, stars: Tally) -> "Warp":
+        """Return the warp of these values of the covariate."""
         if len(stars.values) < 2:
             raise InputValueError(f"the covariate is constant: every value is {stars.values[0]:g}")
         # 1. The rank, as a broken line through the octiles, so that it has no fine wiggles.
@@ -65,9 +66,9 @@ class Warp(NamedTuple):
         return np.interp(places, self.places, self.values)
 
 
-def placeholder_warnings(covariate: Floats) -> list[str]:
+def placeholder_warnings(covariates: Tally) -> list[str]:
     """Catalogs write 0 or -99 for a missing mass, which shows as a detached pile at one end."""
-    values, counts = np.unique(covariate, return_counts=True)
+    values, counts = covariates.values, covariates.counts
     if len(values) <= FEW_VALUES:
         return []
     spread = values[len(values) * 3 // 4] - values[len(values) // 4]
@@ -134,11 +135,13 @@ def bin_count(n_stars: float) -> int:
     return round(np.interp(math.log10(n_stars), [2, 3, 4, 6], [16, 32, 48, 96]))
 
 
-def parts_along(stars: Stars, warp: Warp, count: int) -> list[Part]:
-    """The stars in narrow bins of place, each at its mean place and the scale one."""
+def parts_along(chunks: Iterable[Stars], warp: Warp, count: int) -> list[Part]:
+    """Return the stars in narrow bins of place, each at its mean place and the scale one."""
+    edges = warp.value(np.linspace(0, 1, count + 1))
+    split = split_chunks(chunks, lambda stars: pooling.cells_holding(edges, covariate_of(stars)))
+    return [Part(1.0, [own], float(warp.place(covariate_of(own)).mean())) for own in split]
+
+
+def covariate_of(stars: Stars) -> Floats:
     assert stars.covariate is not None
-    places = warp.place(stars.covariate)
-    labels = np.minimum(places * count, count - 1).astype(np.intp)
-    sizes = np.bincount(labels)
-    means = np.bincount(labels, places)[sizes > 0] / sizes[sizes > 0]
-    return [Part(1.0, [own], mean) for own, mean in zip(stars.split(labels), means, strict=True)]
+    return stars.covariate

@@ -7,8 +7,12 @@ the rank of x. Errors, limits and the selection may change with x, since the sco
 import numpy as np
 import scipy
 
+from ..._fitting.options import Options
+from ..._measurement.inspection import Inspection
 from ..._native import linalg
+from ..._sample.sample import Sample
 from ..averaging import fit_spline
+from ..cells import choose_cells
 from ..fit_setup import FitSetup
 from ..groups import Part
 from ..scores import polynomial_tilts, scores_of
@@ -17,12 +21,15 @@ _MANY_STARS = 300  # Fewer get quadratic tilts, and more get cubic ones.
 _MOST_GROUPS = 16  # Enough to follow a cubic in x.
 
 
-def dependence_pvalue(setup: FitSetup, parts: list[Part]) -> float:
-    """`setup` is that of all stars together, and `parts` its stars in the order of x."""
+def dependence_pvalue(
+    sample: Sample, parts: list[Part], inspection: Inspection, options: Options
+) -> float:
+    """Return the p-value of one population for all `parts`, which are in the order of x."""
     size = -(-len(parts) // _MOST_GROUPS)
     runs = [parts[first : first + size] for first in range(0, len(parts), size)]
     merged = [Part(1.0, [stars for part in run for stars in part.chunks]) for run in runs]
-    groups = setup.groups_of(merged)
+    setup = FitSetup(sample, merged, inspection, choose_cells(sample, inspection, options), options)
+    groups = setup.groups
     masses = fit_spline(setup.log_likelihood(), setup.cells).masses + 1e-12
     degree = 3 if setup.sample.effective_size > _MANY_STARS else 2
     scores = scores_of(setup, groups, masses, polynomial_tilts(masses, degree))

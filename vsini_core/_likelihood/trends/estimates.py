@@ -10,23 +10,23 @@ from ..._fitting.options import Options
 from ..._measurement.inspection import inspect
 from ..._measurement.settings import MeasurementSettings
 from ..._native import linalg
-from ..._sample.columns import joined_chunks
 from ..._sample.sample import Sample
+from ..._sample.tally import Tally
 from ..._util.types import Floats
-from ..averaging import average_models
+from ..averaging import SplineSearch
 from ..cells import choose_cells
 from ..check import FitCheck, check_groups
 from ..estimate import stars_outside
 from ..fit_setup import FitSetup
 from ..fit_warnings import diagnostics_and_warnings
 from ..free_scales import with_scales_fixed
-from ..groups import Part
 from ..splines import log_splines
 from .covariate import (
     FEW_VALUES,
     SCALE_FUNCTIONS,
     Warp,
     bin_count,
+    covariate_of,
     parts_along,
     placeholder_warnings,
     rough_log_speeds,
@@ -46,13 +46,12 @@ def estimate_along(
     sample: Sample, settings: MeasurementSettings, options: Options
 ) -> list[Estimate]:
     """Each has its "covariate" among its diagnostics."""
-    stars = joined_chunks(sample)
-    assert stars.covariate is not None
+    covariates = Tally.of(np.concatenate([covariate_of(stars) for stars in sample]))
 
     # 1. Narrow bins along the covariate, more for more stars. Each gets cells at its rough scale.
-    warp = Warp.of(stars.covariate)
+    warp = Warp.of(covariates)
     count = bin_count(sample.effective_size)
-    parts = parts_along(stars, warp, count)
+    parts = parts_along(sample, warp, count)
     places = np.array([part.place for part in parts])
     rough, rough_settings = smooth_curve(places, *rough_log_speeds(parts, sample))
     scaled = [part._replace(scale=math.exp(log)) for part, log in zip(parts, rough, strict=True)]
@@ -72,19 +71,16 @@ def estimate_along(
     diagnostics, warnings = diagnostics_and_warnings(
         setup, _check(setup, best, places), best.converged
     )
-    warnings += scale_warnings + placeholder_warnings(stars.covariate)
-    together = FitSetup(
-        sample, [Part(1.0, sample)], inspection, choose_cells(sample, inspection, options), options
-    )
-    diagnostics["dependence_pvalue"] = dependence_pvalue(together, parts)
+    warnings += scale_warnings + placeholder_warnings(covariates)
+    diagnostics["dependence_pvalue"] = dependence_pvalue(sample, parts, inspection, options)
     past_v_max, unfitted = stars_outside(setup, options.v_max or math.inf)
     fitted = sum(len(chunk.values) for group in setup.groups for chunk in group.part.chunks)
     diagnostics["n_outside"] = max(past_v_max, sample.n_stars - fitted)
 
     # 3. An estimate at the edge of each bin, and at each value of a discrete covariate.
     nodes = warp.value(np.linspace(0, 1, count + 1))
-    if len(distinct := np.unique(stars.covariate[:100_000])) <= FEW_VALUES:
-        nodes = np.append(nodes, distinct)
+    if len(covariates.values) <= FEW_VALUES:
+        nodes = np.append(nodes, covariates.values)
     nodes = np.unique(nodes)
     # A node takes the cells of the groups near it. Past those, nothing has held the fit down.
     node_scales = np.interp(warp.place(nodes), places, log_scales)
@@ -107,7 +103,7 @@ def _fit(
     histograms = GroupHistograms.of(setup)
     common = histograms.common_likelihood()
     shapes = log_splines(setup.cells, common.pilot())
-    first = average_models(common, shapes, setup.cells.edges)
+    first = SplineSearch(setup.cells, shapes).fit(common)
     shares = np.bincount(first.models, first.probabilities)
     weights = histograms.counts.sum(axis=1)
     mean_log = float(np.average(logs, weights=weights))

@@ -66,7 +66,7 @@ class GroupHistograms(NamedTuple):
         filled = (counts > 0) & rows.any(axis=1)
         response = np.vstack([rows[filled] + 1e-30, rows.sum(axis=0) + 1e-12])
         weights = np.append(counts[filled], -counts[filled].sum())
-        return CatalogLikelihood(response, weights, 0.0).with_selection_prior()
+        return CatalogLikelihood(response, weights, 0.0)
 
 
 class State(NamedTuple):

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._fitting.diagnostics import (
-    constrained_range,
-)
+from ..._fitting.diagnostics import constrained_range
 from ..._fitting.mixture import LaplaceMixture
 from ..._fitting.parameter import Parameter
 from ..._util.types import Floats
