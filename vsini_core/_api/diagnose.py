@@ -22,6 +22,9 @@ from .plan import likelihood_plan
 # A cure changes nothing if it moves none of these quantiles by this share. That is about the error
 # of the median of a hundred thousand stars.
 _LEVELS, _NO_CHANGE = (0.1, 0.5, 0.9), 0.003
+_PAIRS = sorted(combinations(CURES, 2), key=lambda pair: "floor" in pair)
+# Among more stars than this a wrong cure seldom passes, and each pair takes up to seconds.
+_SURVEY = 100_000
 
 
 class Diagnosis(NamedTuple):
@@ -56,9 +59,9 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
     The cures are a cut at the slowest star, or at an abrupt fast end; the lowest floor that passes
     the check; the broadening with the best evidence, with a free scale; and a free scale on the
     errors. Where no errors are quoted, the last two fit one common error. Pairs are tried too,
-    unless the fit as asked or a cure other than a floor passes. Several cures can pass and
-    disagree: without noise, a cut and a broadening give the very same catalog. Only the catalog's
-    paper can then choose.
+    unless the fit as asked or a cure other than a floor passes. For over 100000 stars, they end
+    with the first such pair that passes. Several cures can pass and disagree: without noise, a cut
+    and a broadening give the very same catalog. Only the catalog's paper can then choose.
 
     Parameters
     ----------
@@ -102,16 +105,22 @@ def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
 
     for flaw in CURES:
         add_row((flaw,))
-    # A floor nearly always passes, so it does not show that one flaw explains the catalog.
-    if not any(passes(row) and row.flaw != "floor" for row in rows):
-        for pair in combinations(CURES, 2):
+    if not any(map(_explains, rows)):
+        for pair in _PAIRS:
             add_row(pair)
+            if sample.n_stars > _SURVEY and _explains(rows[-1]):
+                break
     return [row for row in rows if not any(_adds_nothing(row, other) for other in rows)]
 
 
 def passes(row: Diagnosis) -> bool:
     """Tell whether a row's fit passes its check."""
     return not fails_check(row.result)
+
+
+def _explains(row: Diagnosis) -> bool:
+    """Tell whether a row explains the catalog. A floor does not, since it nearly always passes."""
+    return passes(row) and "floor" not in row.flaw
 
 
 def _refit(vsini: ArrayLike, options: Mapping[str, Any], as_asked: Sample) -> Result:

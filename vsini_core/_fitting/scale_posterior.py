@@ -23,7 +23,10 @@ from .parameter import Parameter
 
 _FARTHEST = math.log(30)  # No scale lies further than this factor from the median of its prior.
 _MOST_NODES = 32
-_PARABOLIC_STEPS = 3
+# While the peak is beyond the nodes, the gaps grow by this factor, or up to its square if a
+# parabola points there. No jump in log s is longer than the second number.
+_GROWTH, _LONGEST_JUMP = 4, 1.0
+_LEAST_GAIN = 3.0  # The peak is found once no point can be this much higher in log posterior.
 _NEGLIGIBLE_SCORE = 2.3  # About 1% of a normal lies beyond this z, on each side.
 # Neighbouring nodes should differ by the first z, and a gap is split if they differ by the second.
 # The trapezoid rule is exact to 0.1% for a normal at that spacing.
@@ -85,10 +88,8 @@ def integrate_scale(
 
     # 1. Find the peak.
     nodes, values = add([start, start - step, start + step])
-    for _ in range(_PARABOLIC_STEPS):
-        while values.argmax() in (0, len(nodes) - 1) and (outer := _beyond(nodes, values, centre)):
-            nodes, values = add(outer)
-        nodes, values = add(_vertex(nodes, values))
+    while len(nodes) < _MOST_NODES and (wanted := _towards_peak(nodes, values, centre)):
+        nodes, values = add(wanted)
 
     # 2. Span and resolve it.
     while len(nodes) < _MOST_NODES:
@@ -113,16 +114,40 @@ def _beyond(nodes: Floats, heights: Floats, centre: float) -> list[float]:
     return []
 
 
-def _vertex(nodes: Floats, heights: Floats) -> list[float]:
-    """Return the top of the parabola through the best three nodes, if it is clearly higher."""
+def _towards_peak(nodes: Floats, heights: Floats, centre: float) -> list[float]:
+    """Return a node that may be clearly higher than the best one, unless there can be none."""
     best = int(heights.argmax())
+    vertex, sigma = _parabola(nodes, heights)
     if best in (0, len(nodes) - 1):
+        if abs(nodes[best] - centre) >= _FARTHEST:
+            return []
+        gap = nodes[best] - nodes[1 if best == 0 else -2]
+        reach = (vertex - nodes[best]) / gap if sigma else _GROWTH
+        longest = min(_GROWTH**2, max(_LONGEST_JUMP / abs(gap), 1))
+        return [float(nodes[best] + min(max(reach, 1.5), longest) * gap)]
+
+    # A concave curve rises over one gap by at most the slope over the other, times the gap.
+    gaps = nodes[[best - 1, best + 1]] - nodes[best]
+    slopes = (heights[best] - heights[[best - 1, best + 1]]) / np.abs(gaps)
+    gains = slopes[::-1] * np.abs(gaps)
+    if gains.max() < _LEAST_GAIN:
         return []
-    near = slice(best - 1, best + 2)
-    curvature, slope, _ = np.polyfit(nodes[near] - nodes[best], heights[near] - heights[best], 2)
-    shift = -slope / (2 * min(curvature, -1e-12))
-    gain = slope * shift / 2
-    return [float(nodes[best] + shift)] if gain > 0.15 else []
+    gap, shift = gaps[gains.argmax()], vertex - nodes[best]
+    if sigma and abs(shift) < sigma / 2:  # The best node is at the peak, so its flank is next.
+        return [float(nodes[best] + gap * min(_WANTED_GAP * sigma / abs(gap), 0.5))]
+    if sigma and 0.8 * gaps[0] < shift < 0.8 * gaps[1]:
+        return [vertex]
+    return [float(nodes[best] + gap / 2)]
+
+
+def _parabola(nodes: Floats, heights: Floats) -> tuple[float, float]:
+    """Return the mean and the sigma of the normal through the three highest nodes, or zeros."""
+    highest = np.sort(np.argsort(heights)[-3:])
+    (a, b, c), slopes = nodes[highest], np.diff(heights[highest]) / np.diff(nodes[highest])
+    curvature = 2 * (slopes[0] - slopes[1]) / (c - a)
+    if not curvature > 0:
+        return 0.0, 0.0
+    return float((a + b) / 2 + slopes[0] / curvature), float(curvature**-0.5)
 
 
 def _between(nodes: Floats, heights: Floats) -> list[float]:

@@ -33,6 +33,7 @@ MOST_ROWS = 1000  # A likelihood with more rows is merged, which leaves about 40
 # The stand-in agrees with log L once they differ by less than this at its mode. That mode is then
 # within about a fifth of a standard deviation of the true one.
 _AGREEMENT = 0.3
+_SLACK = 0.3  # A fit that falls far short of an earlier one may be off by this share of that.
 _MOST_MERGES = 8  # If they still disagree after so many, all the rows are fitted.
 
 
@@ -60,6 +61,7 @@ class SplineSearch:
         self._masses: Floats | None = None  # These are the masses of the latest fit.
         self._scans: dict[int, Scan] = {}  # This is the latest scan of each model.
         self._best = -math.inf  # This is the greatest log evidence of the latest fit.
+        self._record = -math.inf  # This is the greatest log evidence of any fit so far.
         # The best fit of each model is at least this far below that.
         self._deficits: dict[int, float] = {}
 
@@ -75,7 +77,9 @@ class SplineSearch:
                 stand_in = merged_at(likelihood, classes, self._masses)
                 fit = self._average(stand_in)
                 error = likelihood(self._masses) - stand_in(self._masses)
-                if abs(error) < _AGREEMENT:
+                self._record = max(self._record, fit.log_evidence + error)
+                shortfall = self._record - fit.log_evidence - error - _REPEAT_MARGIN
+                if abs(error) < _AGREEMENT + _SLACK * max(shortfall, 0):
                     return fit._replace(log_evidence=fit.log_evidence + error)
         return self._average(likelihood)
 
