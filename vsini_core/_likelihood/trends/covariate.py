@@ -132,7 +132,7 @@ def rough_log_speeds(parts: list[Part], sample: Sample) -> tuple[Floats, Floats]
 
 def bin_count(n_stars: float) -> int:
     """Enough that the population changes little within one."""
-    return round(np.interp(math.log10(n_stars), [2, 3, 4, 6], [16, 32, 48, 96]))
+    return round(np.interp(math.log10(n_stars), [2, 3, 4, 6], [16, 32, 48, 64]))
 
 
 def parts_along(chunks: Iterable[Stars], warp: Warp, count: int) -> list[Part]:
