@@ -1,4 +1,4 @@
-"""The shape that every method shares."""
+"""The interface that every method of deconvolution implements."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -9,6 +9,7 @@ from .._forward.grid import Grid
 from .._forward.model import FittedModel
 from .._sample.sample import Sample
 from .._util.types import Floats
+from .bounds import Bounds
 from .mixture import LaplaceMixture
 from .options import Options
 from .parameter import Parameter
@@ -21,31 +22,30 @@ class MethodSettings:
         """Refuse options with which no sample could be fitted."""
 
     def _record(self, grid: Grid) -> dict[str, Any]:
-        """The settings as plain data, which a file can hold, for a result on this grid."""
+        """Return the settings as plain data that a file can hold, for a result on this grid."""
         return dict(vars(self))
 
 
 class Estimate(NamedTuple):
-    """What a method hands back."""
+    """A method's solution, which `assemble_result` makes into a `Result`."""
 
     grid: Grid
     raw_pdf: Floats
-    # Computes the bounds in the layout of `percentiles`, with the mean as a share of v_max.
-    bounds: Callable[[], Floats]
+    bounds: Bounds | None  # This is None if no bands were asked for, or `raw_pdf` has no mass.
     regularization: float | None
-    # Holds at least `n_outside` and `mass_outside`.
+    # The diagnostics hold at least `n_outside` and `mass_outside`.
     diagnostics: dict[str, Any]
     warnings: list[str]
     kde: Floats | None = None
     bandwidth: float | None = None
-    bandwidths: Floats | None = None  # In each cell, if they vary.
+    bandwidths: Floats | None = None  # This holds each cell's bandwidth, if they vary.
     model: FittedModel | None = None
     log_likelihood: float | None = None
     parameters: Mapping[str, Parameter] = MappingProxyType({})
     covariance: Floats | None = None
     # The estimate is the distribution of v within this range.
     speed_range: tuple[float, float] = (0.0, math.inf)
-    mixture: LaplaceMixture | None = None  # The posterior, if the bands come from one.
+    mixture: LaplaceMixture | None = None  # This is the posterior, if the bands come from one.
 
 
 class Method(NamedTuple):
@@ -54,12 +54,12 @@ class Method(NamedTuple):
     name: str
     settings: type[MethodSettings]
     estimate: Callable[[Any, Sample, Options], Estimate]  # The first argument is the settings.
-    # The options and columns that it uses, of those that a method may ignore.
+    # A method may ignore some options and columns. These are the ones that it uses.
     honors: frozenset[str]
-    # What a summary calls `Result.regularization`; None leaves it out.
+    # A summary prints `Result.regularization` under this name, and leaves it out for None.
     regularization_name: str | None = None
-    # The rough cost of a small fit without bands, to size parallel tasks by.
+    # This is the rough time of a small fit without bands. Parallel tasks are sized by it.
     seconds: float = 3e-4
     is_bootstrapped: bool = True  # Otherwise any `n_resamples` but zero gives the same bands.
-    # What `estimate` gives for each of several samples, where a batch takes less work.
+    # This fits several samples as `estimate` would, where a batch takes less work.
     estimate_all: Callable[[Any, Sequence[Sample], Options], list[Estimate]] | None = None

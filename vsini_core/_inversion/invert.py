@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._fitting.bounds import Bounds, has_mass
 from .._fitting.method import Estimate
 from .._fitting.options import Options
 from .._forward.axis_laws import ISOTROPIC, sine_quantile, speed_reach
@@ -118,10 +118,15 @@ def _estimate(
         censoring = Censoring.of(*tallies_by_kind(sample))
         diagnostics["constrained"] = censoring.constrained_range(sample.n_stars)
 
+    bounds = None
+    if options.n_resamples and has_mass(raw_pdf, kde.grid):
+        quantities = bootstrap_bounds(kde, raw_pdf, solve, nonlinear, options)
+        bounds = Bounds.from_quantities(quantities, kde.grid)
+
     return Estimate(
         grid=kde.grid,
         raw_pdf=raw_pdf,
-        bounds=partial(bootstrap_bounds, kde, raw_pdf, solve, nonlinear, options),
+        bounds=bounds,
         regularization=None if choice is None else choice.value,
         diagnostics=diagnostics,
         warnings=smoothing.warnings + _warnings(sample, options, inversion, kde.grid),

@@ -1,7 +1,7 @@
 """Bands from the percentiles of the posterior.
 
-They are found on the model's cells, and taken as shifts from the estimate, which interpolate well
-onto the result's finer grid.
+The percentiles are found on the model's cells. They are kept as shifts from the estimate, because
+shifts interpolate well onto the result's finer grid.
 """
 
 from statistics import NormalDist
@@ -21,7 +21,7 @@ _MOST_TILT = 0.3
 _STEEP_EDGE_WEIGHT = 0.2  # benchmarks/peaks.py checks this weight.
 _LEAST_KEPT = 0.01  # A result keeps fits of this probability, since each takes about 12 KiB.
 _FITTED_TERMS = 3  # Even the smoothest fit takes this many degrees of freedom from the stars.
-_FEWEST_FREEDOMS, _LARGEST_SCORE = 4, 5.0  # Beyond these the expansion of t does not hold.
+_FEWEST_FREEDOMS, _LARGEST_SCORE = 4, 5.0  # Beyond these, the expansion of t does not hold.
 _NEGLIGIBLE = 0.01  # A fit with this share of a band's tail probability cannot move the band.
 
 
@@ -74,9 +74,10 @@ def posterior_shifts(
     grid: Grid,
     tail: float,
 ) -> Floats:
-    """Percentiles of the posterior less the estimate, in the layout of `Estimate.bounds`.
+    """Return the posterior's lower and upper percentiles, less the estimate.
 
-    The result is the distribution of v from `start` to `end`, so each fit is normalized there.
+    The layout is the one that `Bounds.from_quantities` takes. The result is the distribution of v from
+    `start` to `end`, so each fit is normalized there.
     """
     edges = posterior.edges
     mixture = posterior.thinned(_NEGLIGIBLE * tail).within(start, end)
@@ -90,28 +91,35 @@ def posterior_shifts(
     shifts[:, -1] = mean * np.expm1(np.minimum(shifts[:, -1] / mean, np.log(edges[-1] / mean)))
     cells, widths = len(masses), np.diff(edges)
     peak = float((masses / widths).max())
-    _cap_within_blur(shifts[1, :cells], shifts[1, cells:-1], widths, blur, peak)
-    _cap_within_blur(shifts[1, :cells][::-1], -shifts[0, cells:-1][::-1], widths[::-1], blur, peak)
+    upper_masses = shifts[1, :cells]
+    lower_cdf, upper_cdf = shifts[:, cells:-1]
+    _cap_within_blur(upper_masses, upper_cdf, widths, blur, peak)
+    _cap_within_blur(upper_masses[::-1], -lower_cdf[::-1], widths[::-1], blur, peak)
     return _on_grid(shifts, edges, grid)
 
 
 def _cap_within_blur(
-    of_cells: Floats, of_sums: Floats, widths: Floats, blur: float, peak: float
+    mass_shifts: Floats, cumulative_shifts: Floats, widths: Floats, blur: float, peak: float
 ) -> None:
-    """Within the blur of either end, the data fix how many stars there are but not where.
+    """Limit the upper band in the cells within `blur` of one end, by changing `mass_shifts`.
 
-    All of them could be in one cell, so a pointwise band would grow without limit as the cells
-    shrink. So it exceeds the estimate by no more than it does for their mean density, or just
-    beyond, or than the estimate's `peak`. The arrays run inwards, and hold the upper shifts of each
-    cell's mass and of the mass up to its middle.
+    Near an end, the data fix how many stars there are, but not where they are. All of them could
+    be in one cell, so a pointwise band would grow without limit as the cells shrink. The arrays
+    run inwards from the end. They hold the upper shift of each cell's mass, and that of the mass
+    between the end and the cell's middle.
     """
-    reach = widths.cumsum() - widths / 2
-    beyond = min(int(reach.searchsorted(blur)), len(widths) // 2)
-    cap = max(of_sums[beyond] / reach[beyond], of_cells[beyond] / widths[beyond], peak)
-    of_cells[:beyond] = np.minimum(of_cells[:beyond], cap * widths[:beyond])
+    distances = widths.cumsum() - widths / 2
+    first_clear = min(int(distances.searchsorted(blur)), len(widths) // 2)
+    shift_of_mean_density = cumulative_shifts[first_clear] / distances[first_clear]
+    shift_of_next_density = mass_shifts[first_clear] / widths[first_clear]
+    # The cap is never below the estimate's `peak` density, so that it cannot hide a real pile.
+    cap = max(shift_of_mean_density, shift_of_next_density, peak)
+    blurred = slice(first_clear)
+    mass_shifts[blurred] = np.minimum(mass_shifts[blurred], cap * widths[blurred])
 
 
 def _on_grid(shifts: Floats, edges: Floats, grid: Grid) -> Floats:
+    """Interpolate the shifts from the model's cells onto the result's grid."""
     cells, grid_edges, speeds = len(edges) - 1, grid.edges, grid.velocity
     knots = np.concatenate([edges[:1], (edges[1:] + edges[:-1]) / 2, edges[-1:]])
     sides = []

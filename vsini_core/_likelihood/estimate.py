@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._fitting.bounds import Bounds, has_mass
 from .._fitting.method import Estimate
 from .._fitting.mixture import LaplaceMixture
 from .._forward.grid import Grid
@@ -32,13 +33,14 @@ def estimate_of(
 ) -> Estimate:
     """Turn a fit into an estimate, with bands and a check that come from `posterior`.
 
-    A formula gives its own `survival` function, and where its grid should end.
+    A formula passes its own `survival` function, and the `default_end` of its grid.
     """
     options, edges, scales = setup.options, setup.cells.edges, setup.cells.scales
     start, end = speed_range(setup)
     fit, posterior = (normalized_within(each, start, end) for each in (fit, posterior))
     masses = fit.masses
-    v_max = options.v_max or min(end, edges[-1], max(default_end, 1.5 * start))
+    least_end = 1.5 * start  # The grid must reach well beyond a cut.
+    v_max = options.v_max or min(end, edges[-1], max(default_end, least_end))
     grid = output_grid(edges, masses, start, v_max, scales.resolution, options.step)
     n_outside, share_unfitted = stars_outside(setup, grid.v_max)
     estimate = on_grid(masses, posterior, (start, end), scales.end_blur, grid, setup, survival)
@@ -102,14 +104,15 @@ def on_grid(
     survival = survival or _survival_of(masses, edges, start)
     raw_pdf = density_on_grid(survival, within, edges, grid)
 
-    def bounds() -> Floats:
-        last = min(end, grid.v_max)
+    last = min(end, grid.v_max)
+    bounds = None
+    if options.n_resamples and has_mass(raw_pdf, grid):
         shifts = posterior_shifts(posterior, masses, start, last, blur, grid, tail)
-        return shifts + bootstrap.band_quantities(raw_pdf)
+        bounds = Bounds.from_quantities(bootstrap.band_quantities(raw_pdf) + shifts, grid)
 
     diagnostics = {"mass_outside": max(1 - float(raw_pdf.sum() * grid.step), 0.0)}
     mixture = mixture_for_peaks(posterior, blur) if options.n_resamples else None
-    warnings = coarse_grid_warnings(survival, (start, min(end, grid.v_max)), raw_pdf, grid)
+    warnings = coarse_grid_warnings(survival, (start, last), raw_pdf, grid)
     return Estimate(
         grid, raw_pdf, bounds, None, diagnostics, warnings, speed_range=within, mixture=mixture
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._fitting.bounds import Bounds
 from .._fitting.method import Estimate, Method, MethodSettings
 from .._fitting.mixture import LaplaceMixture
 from .._fitting.options import Options
@@ -153,7 +154,7 @@ def _estimate(settings: Parametric, sample: Sample, options: Options) -> Estimat
         template = "{family} has no stars at the speeds of this sample; check that it is in km/s"
         raise InputValueError(Message(template, family=family.name))
     allowed = [partial(survival, values=each.values) for each in outermost]
-    estimate = estimate._replace(bounds=partial(_bounds_holding, allowed, estimate, edges))
+    estimate = estimate._replace(bounds=_bounds_holding(allowed, estimate, edges))
 
     # 3. AIC = -2 log L + 2 k and BIC = -2 log L + k ln n, for k free parameters.
     assert estimate.log_likelihood is not None
@@ -200,19 +201,21 @@ def _laplace(fit: Fit, edges: Floats) -> LaplaceMixture:
 
 def _bounds_holding(
     survivals: Sequence[Callable[[Floats], Floats]], estimate: Estimate, edges: Floats
-) -> Floats:
-    """Laplace's bounds, widened to hold the curves that the profile likelihood allows.
+) -> Bounds | None:
+    """Return Laplace's bounds, widened to hold the curves that the profile likelihood allows.
 
-    They mostly do already. But a formula that is narrower than its cell can move without changing
-    any mass, and would get a band of no width.
+    The bounds mostly hold those curves already. But a formula that is narrower than its cell can
+    move without changing any mass, and would get a band of no width.
     """
-    low, high = estimate.bounds()
+    bounds, grid = estimate.bounds, estimate.grid
+    if bounds is None:
+        return None
     for survival in survivals:
-        density = density_on_grid(survival, estimate.speed_range, edges, estimate.grid)
-        if density.sum() * estimate.grid.step > _LEAST_MASS:
-            quantities = bootstrap.band_quantities(density)
-            low, high = np.minimum(low, quantities), np.maximum(high, quantities)
-    return np.array([low, high])
+        density = density_on_grid(survival, estimate.speed_range, edges, grid)
+        if density.sum() * grid.step > _LEAST_MASS:
+            curve = bootstrap.band_quantities(density)
+            bounds = bounds.including(Bounds.from_quantities(np.array([curve, curve]), grid))
+    return bounds
 
 
 def _few_simulated(family: Family, sample: Sample) -> list[str]:

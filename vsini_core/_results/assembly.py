@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._fitting.bounds import Bounds, has_mass
 from .._fitting.method import Estimate
 from .._fitting.options import Options
 from .._native import isotonic
@@ -27,9 +28,10 @@ def assemble_result(
     settings: dict[str, Any],
     warnings: Sequence[str],
 ) -> Result:
+    """Make a method's estimate into a result, whose density is nonnegative and has unit mass."""
     grid = estimate.grid
     pdf, cdf, raw_mass, negative_mass = isotonic.proper_density(estimate.raw_pdf, grid.step)
-    if not 1e-12 < raw_mass < 1e12:
+    if not has_mass(estimate.raw_pdf, grid):
         template = (
             "the solution has a total mass of {mass:.3g}, so it gives no distribution; check "
             "{option.v_max} and the regularization"
@@ -51,8 +53,8 @@ def assemble_result(
     if n_outside or mass_outside > 0.01:
         messages.append(off_grid_warning(n_outside, mass_outside, grid.v_max, unit))
     pdf_band = cdf_band = mean_band = None
-    if options.n_resamples:
-        pdf_band, cdf_band, mean_band = _proper_bands(estimate, pdf, cdf)
+    if estimate.bounds is not None:
+        pdf_band, cdf_band, mean_band = _proper_bands(estimate, estimate.bounds, pdf, cdf)
     return Result(
         velocity=grid.velocity,
         pdf=pdf,
@@ -81,6 +83,7 @@ def assemble_result(
 
 
 def off_grid_warning(stars: int, mass: float, v_max: float, unit: str = "km/s") -> str:
+    """Return the warning that some stars, or some of the mass, lie beyond the grid."""
     return Message(
         "{stars} star(s) and {mass:.2%} of the mass lie beyond the grid's end at {end} and are not "
         "in the result; check for outliers, or raise {option.v_max}",
@@ -90,18 +93,20 @@ def off_grid_warning(stars: int, mass: float, v_max: float, unit: str = "km/s") 
     )
 
 
-def _proper_bands(estimate: Estimate, pdf: Floats, cdf: Floats) -> tuple[Band, Band, Band]:
-    """Keep the percentiles within what a distribution can be, and around the proper estimate."""
-    grid, bounds = estimate.grid, estimate.bounds()
-    pdf_low, pdf_high = bounds[:, : grid.cells] / grid.step
-    cdf_low, cdf_high = np.clip(bounds[:, grid.cells : -1], 0, 1)
+def _proper_bands(
+    estimate: Estimate, bounds: Bounds, pdf: Floats, cdf: Floats
+) -> tuple[Band, Band, Band]:
+    """Clip the bounds to what a distribution can be, and widen them to hold the estimate."""
+    grid = estimate.grid
+    pdf_low, pdf_high = bounds.pdf
+    cdf_low, cdf_high = np.clip(bounds.cdf, 0, 1)
     # Sorting makes each side rise, and cannot lower its coverage (Chernozhukov et al. 2009).
     cdf_low.sort()
     cdf_high.sort()
     mean = float((grid.velocity * pdf).sum() * grid.step)
     # Clipping the CDF can move the mean, and its interval moves with it.
     raw_mean = (grid.velocity * estimate.raw_pdf).sum() / estimate.raw_pdf.sum()
-    mean_low, mean_high = (bounds[:, -1] * grid.v_max + mean - raw_mean).tolist()
+    mean_low, mean_high = (bounds.mean + mean - raw_mean).tolist()
     return (
         Band(np.minimum(np.maximum(pdf_low, 0), pdf), np.maximum(pdf_high, pdf)),
         Band(np.minimum(cdf_low, cdf), np.maximum(cdf_high, cdf)),
