@@ -19,21 +19,23 @@ from .._util.types import Floats
 
 _REACH = 4.0  # The cells of u cover this many standard deviations of b.
 _CELLS_BELOW = 24  # These cells lie below the least u, where only noise can put a star.
-# Widths within 10% share a class. Their spread of 3% joins its scatter, so little is lost.
+# Widths within 10% form one class. Their spread of 3% is added to the scatter, so little is lost.
 _WIDTH_STEP = 0.1
-_SCATTER_STEP = 0.15  # Scatters share a class if they differ by under this share of the width.
+_SCATTER_STEP = 0.15  # Scatters form one class if they differ by under this fraction of the width.
 _MOST_SCATTERS = 64  # The last class of scatter starts at ten thousand times the width.
 
 
 class Broadening(NamedTuple):
-    width: float = 0.0  # The mean of b, in km/s.
-    scatter: float = 0.0  # Its standard deviation.
+    """The normal distribution of the width b."""
+
+    width: float = 0.0  # This is the mean of b, in km/s.
+    scatter: float = 0.0  # This is the standard deviation of b, in km/s.
 
     def times(self, factor: float) -> "Broadening":
         return Broadening(factor * self.width, factor * self.scatter)
 
     def edges(self, y_edges: Floats) -> Floats:
-        """Return cells of u. Without scatter they are the exact images of the cells of y."""
+        """Return the edges of the cells of u. Without scatter, each cell of y maps to one of u."""
         if not any(self):
             return y_edges
         least = max(self.width - _REACH * self.scatter, 0)
@@ -50,17 +52,18 @@ class Broadening(NamedTuple):
         return np.unique(np.concatenate([below, images, above]))
 
     def on_cells_of_y(self, of_u: Floats, y_edges: Floats) -> Floats:
-        """Take functions of u (the last axis) to their means over each cell of y."""
+        """Average functions of u (the last axis) over each cell of y."""
         if not any(self):
             return of_u
         cells = len(y_edges) - 1
         if not self.scatter and of_u.shape[-1] == _CELLS_BELOW + cells:
-            return np.ascontiguousarray(of_u[..., _CELLS_BELOW:])  # B only skips the cells below.
+            # Each cell of y maps to one cell of u, so the product with B only drops the first ones.
+            return np.ascontiguousarray(of_u[..., _CELLS_BELOW:])
         rows = np.ascontiguousarray(of_u.reshape(-1, of_u.shape[-1]))
         return linalg.multiply(rows, self.matrix(y_edges)).reshape(*of_u.shape[:-1], cells)
 
     def matrix(self, y_edges: Floats) -> Floats:
-        """B: the probability of each cell of u (row) for y^2 uniform in each cell (column).
+        """Return B, the probability of each cell of u (row) for y^2 uniform in each cell (column).
 
         For a cell from y0 to y1, P(u < U) = [L(U^2 - y0^2) - L(U^2 - y1^2)] / (y1^2 - y0^2), where
         L(s) is the mean of max(s - b^2, 0).
@@ -68,12 +71,12 @@ class Broadening(NamedTuple):
         squares = y_edges**2
         room = self.edges(y_edges)[1:-1, None] ** 2 - squares
         below = -np.diff(self._mean_excess(room), axis=1) / np.diff(squares)
-        # Where b can hardly be so large, that difference is mostly rounding error.
+        # Where nearly every b keeps u below U, that difference is mostly rounding error.
         below[room[:, 1:] >= (self.width + 2 * _REACH * self.scatter) ** 2] = 1
         return np.diff(below.clip(0, 1), axis=0, prepend=0, append=1).clip(0)
 
     def _mean_excess(self, squares: Floats) -> Floats:
-        """L(s): the integral of s - b^2 over the normal density, from b = -sqrt(s) to sqrt(s)."""
+        """Return L(s), the integral of s - b^2 times the normal density, over |b| < sqrt(s)."""
         mean, scatter = self
         if scatter < 1e-12:
             return np.maximum(squares - mean**2, 0)
@@ -93,7 +96,7 @@ class Broadening(NamedTuple):
         return math.sqrt(max(max(speed, 0) ** 2 - self.width**2, 0))
 
     def blur(self, error: float) -> float:
-        """Return the y that raises u by one standard deviation. Slower stars look alike."""
+        """Return the y that raises u by one standard deviation. Slower stars are unresolved."""
         spread = math.hypot(error, self.scatter)
         return math.sqrt(spread * (spread + 2 * self.width)) if self.width else spread
 
@@ -108,13 +111,13 @@ class Broadening(NamedTuple):
         return widths, _filled(stars.broadening_errors, self.scatter)
 
     def classes_of(self, stars: Stars) -> NDArray[np.intp]:
-        """Return a label for each star, which those of like broadening share."""
+        """Return a label for each star, which is the same for stars of similar broadening."""
         widths, scatters = self.of_each(stars)
         knee = max(*self, 1e-30) / 2  # Widths far below the typical one hardly differ in effect.
         labels = np.rint(np.arcsinh(widths / knee) / _WIDTH_STEP).astype(np.intp)
         if scatters.any():
-            shares = scatters / np.hypot(widths, knee)
-            scatter_steps = np.rint(np.log1p(shares) / _SCATTER_STEP).clip(0, _MOST_SCATTERS - 1)
+            ratios = scatters / np.hypot(widths, knee)
+            scatter_steps = np.rint(np.log1p(ratios) / _SCATTER_STEP).clip(0, _MOST_SCATTERS - 1)
             return _MOST_SCATTERS * labels + scatter_steps.astype(np.intp)
         return _MOST_SCATTERS * labels
 
@@ -148,7 +151,7 @@ def typical_broadening(chunks: Iterable[Stars]) -> Broadening:
 def by_broadening(
     chunks: Iterable[Stars], typical: Broadening
 ) -> list[tuple[Broadening, Iterable[Stars]]]:
-    """Sort the stars into classes of like broadening. If all share one, none is copied."""
+    """Sort the stars into classes of similar broadening. With only one class, nothing is copied."""
     if not any(typical):
         return [(typical, chunks)]
     if (shared := _shared_by_all(chunks, typical)) is not None:
@@ -157,6 +160,7 @@ def by_broadening(
 
 
 def _shared_by_all(chunks: Iterable[Stars], typical: Broadening) -> Broadening | None:
+    """Return the broadening that every star has, or None if they differ."""
     found = set()
     for widths, scatters in map(typical.of_each, chunks):
         if len(widths):

@@ -1,4 +1,4 @@
-"""What a catalog shows by itself, and what was assumed of it, in the words that every fit uses."""
+"""Warnings about a catalog's values and the assumptions made of them, which all fits share."""
 
 import math
 
@@ -8,10 +8,11 @@ from . import ends
 from .inspection import Inspection
 from .selection import admitted_range, ends_cut_before_rounding
 
-# The shares of the stars from which an assumption moves a result enough to be worth a warning.
+# An assumption moves a result enough to deserve a warning if it affects these fractions of stars.
 _MANY_ZEROS = 0.01
 _MANY_MISSING_ERRORS = 0.1
-_BLANK_SHARE = 0.1  # Fewer zeros than this are taken for slow stars.
+# Zeros are suspected to be blanks only from this fraction on. Fewer are taken for slow stars.
+_BLANK_FRACTION = 0.1
 
 NO_WIDTH_TO_SCALE = "{option.broadening_scale:=} has no effect, since no broadening is stated"
 _NOISE_WORDS = {
@@ -22,7 +23,7 @@ _NOISE_WORDS = {
 
 
 def measurement_warnings(inspection: Inspection) -> list[str]:
-    """All that the inspection assumed and the caller did not state."""
+    """Warn of everything that the inspection assumed and the caller did not state."""
     warnings: list[str] = []
     if placeholder := placeholder_warning(inspection.values, inspection.n_stars):
         warnings.append(placeholder)
@@ -47,6 +48,7 @@ def measurement_warnings(inspection: Inspection) -> list[str]:
 
 
 def pile_warnings(inspection: Inspection) -> list[str]:
+    """Warn of a floor or a ceiling that was found automatically."""
     warnings: list[str] = []
     if inspection.floor and inspection.measurement.floor and inspection.settings.floor == "auto":
         warnings.append(
@@ -73,6 +75,7 @@ def pile_warnings(inspection: Inspection) -> list[str]:
 
 
 def _zero_warnings(inspection: Inspection) -> list[str]:
+    """Warn if many zeros were taken as upper limits."""
     if inspection.zeros <= _MANY_ZEROS * inspection.n_stars:
         return []
     blanks = zeros_may_be_blanks(
@@ -89,6 +92,7 @@ def _zero_warnings(inspection: Inspection) -> list[str]:
 
 
 def _noise_warnings(inspection: Inspection) -> list[str]:
+    """Warn of an inferred law of noise, of missing errors, and of options that have no effect."""
     errors, settings, law = inspection.errors, inspection.settings, inspection.measurement.noise.law
     templates = []
     if settings.noise == "auto" and law in _NOISE_WORDS:
@@ -115,7 +119,10 @@ def _noise_warnings(inspection: Inspection) -> list[str]:
 
 
 def abrupt_ends(inspection: Inspection) -> tuple[float | None, float | None]:
-    """Where the sample starts and ends at full density, unless a selection or limits say why."""
+    """Return the speeds at which the sample starts and ends at full density.
+
+    An end is None if it is gradual, or if a selection or limits already explain it.
+    """
     if inspection.has_plain_ends or callable(inspection.stated_selection):
         return None, None
     low, high = admitted_range(inspection.stated_selection) or (0.0, math.inf)
@@ -123,13 +130,14 @@ def abrupt_ends(inspection: Inspection) -> tuple[float | None, float | None]:
     if low <= 0 and not inspection.censoring.upper.size:
         start = ends.abrupt_start(inspection.detections)
     if start is not None and start <= 1.1 * inspection.measurement.typical_broadening.width:
-        start = None  # Broadened values do start at full density.
+        start = None  # Broadened values pile up at their width, so they need no cut to start there.
     if high == math.inf and not inspection.censoring.lower.size:
         end = ends.abrupt_end(inspection.detections)
     return start, end
 
 
 def abrupt_end_warnings(start: float | None, end: float | None) -> list[str]:
+    """Warn of each abrupt end, and suggest the selection that would explain it."""
     sides = [("starts", start, (start, None)), ("ends", end, (None, end))]
     return [
         Message(
@@ -144,7 +152,7 @@ def abrupt_end_warnings(start: float | None, end: float | None) -> list[str]:
 
 
 def pile_words(pile: ends.Pile, stars: Tally, size: int, side: str) -> str:
-    """`side` is "floor" or "ceiling"."""
+    """Describe a pile for use in a warning. `side` is "floor" or "ceiling"."""
     in_pile = abs(stars.values - pile.value) <= ends.PILE_WIDTH * abs(pile.value)
     which = "one value"
     if side == "floor" and in_pile[0]:
@@ -158,10 +166,12 @@ def pile_words(pile: ends.Pile, stars: Tally, size: int, side: str) -> str:
 
 
 def zeros_may_be_blanks(stars: Tally, size: int, negligible: float) -> Message | None:
-    """For a heap of zeros that rounding does not explain: three times any of the next values."""
+    """Warn if there are too many zeros for rounding to explain, since they may be blank entries."""
     zeros = int(stars.counts[abs(stars.values) <= negligible].sum())
-    next_heap = stars.counts[stars.values > negligible][:5].max(initial=0)
-    if zeros < max(_BLANK_SHARE * size, 3) or zeros < 3 * next_heap:
+    fullest_neighbour = stars.counts[stars.values > negligible][:5].max(initial=0)
+    are_many = zeros >= max(_BLANK_FRACTION * size, 3)
+    stand_out = zeros >= 3 * fullest_neighbour
+    if not (are_many and stand_out):
         return None
     largest = float(stars.values[stars.values <= negligible].max(initial=0))
     return Message(
@@ -175,24 +185,25 @@ def zeros_may_be_blanks(stars: Tally, size: int, negligible: float) -> Message |
 
 
 def placeholder_warning(stars: Tally, size: int) -> Message | None:
-    """For a value below zero that recurs as no noise would."""
+    """Warn if a negative value recurs more often than noise would make it."""
     n_negative = int(stars.values.searchsorted(0))
     if not n_negative:
         return None
-    place = int(stars.counts[:n_negative].argmax())
-    count, value = int(stars.counts[place]), stars.values[place]
+    index = int(stars.counts[:n_negative].argmax())
+    count, value = int(stars.counts[index]), stars.values[index]
 
-    # Noise thins out away from zero. So the value must have twice the stars of any beyond it and
-    # of the next three towards zero, and three Poisson errors more.
+    # Noise becomes rarer further from zero. So a placeholder must have twice the stars of any lower
+    # value and of the next three values towards zero, and three Poisson errors more.
     inward = stars.where((stars.values > value) & (stars.values <= 0))
-    rival = max(inward.counts[:3].max(initial=0), stars.counts[:place].max(initial=0))
-    if count < 3 or count < 2 * rival + 3 * math.sqrt(rival):
+    fullest = max(inward.counts[:3].max(initial=0), stars.counts[:index].max(initial=0))
+    threshold = 2 * fullest + 3 * math.sqrt(fullest)
+    if count < 3 or count < threshold:
         return None
 
-    # On a lattice of rounded noise, the first step below zero rightly recurs.
-    gaps = stars.values[place + 1 : place + 5] - stars.values[place : place + 5][:-1]
+    # If noisy values are rounded, the first step below zero recurs without being a placeholder.
+    gaps = stars.values[index + 1 : index + 5] - stars.values[index : index + 5][:-1]
     is_on_lattice = len(gaps) > 1 and gaps[0] < 1.5 * gaps[1:].max()
-    if is_on_lattice and count < 2 * stars.counts[place + 1] + 5:
+    if is_on_lattice and count < 2 * stars.counts[index + 1] + 5:
         return None
     return Message(
         "{count} of {size} values are {value:g}, which looks like a placeholder for a missing "

@@ -1,8 +1,8 @@
 """A sample's limits, and the speeds that they leave unconstrained.
 
-A limit such as "<400" among slow stars says little, and takes nothing away. Limits matter to the
-shape only where they take the place of detections: at a spectrograph's resolution, or where its
-pipeline saturates.
+A limit such as "<400" among slow stars carries little information, but it hides none either. Limits
+leave the shape unconstrained only where they replace detections, which happens below the resolution
+of a spectrograph, or where its pipeline saturates.
 """
 
 import math
@@ -15,9 +15,10 @@ from .._sample.sample import Sample
 from .._sample.tally import NO_STARS, Tally, tally
 from .._util.types import Floats
 
-_PER_DETECTION = 0.25  # Limits matter if they are this many for each detection beyond them.
-# The shares of the stars from which the fit warns. Lower limits leave the tail open, so a few
-# already free the mean.
+# Limits replace detections if there are more than this many of them per detection beyond them.
+_PER_DETECTION = 0.25
+# The fit warns if more than these fractions of the stars are upper or lower limits. The second is
+# smaller, because even a few lower limits leave the tail, and so the mean, unconstrained.
 _MANY_UPPER, _MANY_LOWER = 0.1, 0.01
 
 
@@ -29,6 +30,7 @@ class Censoring(NamedTuple):
 
     @classmethod
     def of(cls, upper_limits: Tally, lower_limits: Tally, detections: Tally) -> "Censoring":
+        """Keep only those limits that replace detections."""
         if len(lower_limits.values):
             mirrored = _replacing_detections(lower_limits.mirrored(), detections.mirrored())
             lower_limits = mirrored.mirrored()
@@ -45,7 +47,7 @@ class Censoring(NamedTuple):
         return float(self.lower.quantile(0.5)) if self.lower.size else math.inf
 
     def constrained_range(self, n_stars: int) -> tuple[float | None, float | None]:
-        """The speeds outside which many limits leave the shape open; None for no such side."""
+        """Return the speeds beyond which many limits hide the shape, with None for a clear side."""
         many_upper = self.upper.size > _MANY_UPPER * n_stars and self.detection_limit > 0
         many_lower = self.lower.size > _MANY_LOWER * n_stars
         return (
@@ -55,17 +57,20 @@ class Censoring(NamedTuple):
 
 
 def _replacing_detections(limits: Tally, detections: Tally) -> Tally:
-    """Each upper limit counts together with those down to half of its speed."""
+    """Keep the upper limits that are numerous compared with the detections below them.
+
+    Each limit is counted together with all those down to half of its speed.
+    """
     speeds = limits.values
     if not len(speeds):
         return limits
-    alike = limits.up_to(speeds) - limits.up_to(speeds - np.abs(speeds) / 2 - 1e-300)
+    similar_limits = limits.up_to(speeds) - limits.up_to(speeds - np.abs(speeds) / 2 - 1e-300)
     detected_below = detections.up_to(np.nextafter(speeds, -math.inf))
-    return limits.where(alike > _PER_DETECTION * detected_below)
+    return limits.where(similar_limits > _PER_DETECTION * detected_below)
 
 
 def tallies_by_kind(sample: Sample) -> tuple[Tally, Tally, Tally]:
-    """Of the flagged upper limits, the flagged lower limits and the other stars."""
+    """Return tallies of the flagged upper limits, the flagged lower limits and the other stars."""
     if not sample.n_limits:
         return NO_STARS, NO_STARS, sample.tally
 

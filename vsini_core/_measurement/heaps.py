@@ -19,44 +19,44 @@ from .._util.types import Flags, Floats
 from .censoring import Censoring
 from .rounding import Lattice
 
-# A window reaches this far to each side of its speed, as a share of that speed. The first holds
+# A window reaches this far to each side of its speed, as a fraction of that speed. The first holds
 # equal values, and the others hold values that stick near a node of a pipeline's grid.
 _HALF_WINDOWS = np.array([[0.001], [0.015], [0.04]])
-_FLANK = 0.1  # The width of the flank on each side of a window, as a share of its speed.
+_FLANK = 0.1  # The flank on each side of a window is this fraction of its speed wide.
 _FALSE_DISCOVERY_RATE = 0.01
-_MOST_HEAPS = 300  # The strongest ones fix the resolution.
+_MOST_HEAPS = 300  # At most this many heaps, the most significant, determine the resolution.
 # A Gaussian of width s damps a comb with the spacing g by exp(-2 pi^2 s^2 / g^2), here to 2%.
 _BLUR_PER_SPACING = 0.45
-_HARMLESS_BLUR = 0.03  # A heap that this share of the median would hide does not disturb the fit.
-# The blur lies between these shares of the median. Catalogs with heaps list their slowest stars no
-# better than the first. More than the second hides flaws that do harm, such as a broadening.
+_HARMLESS_BLUR = 0.03  # A heap is harmless if a blur of this fraction of the median would hide it.
+# The blur lies between these fractions of the median. Catalogs with heaps list their slowest stars
+# no better than the first. More than the second hides flaws that do harm, such as a broadening.
 _LEAST_BLUR, _MOST_BLUR = 0.1, 0.15
 # Values are counted together up to this many blurs, or as far as noise can take a star to zero.
 _LOWEST_IN_BLURS, _LOWEST_IN_ERRORS = 1.5, 2.0
-_HIGHEST_LOWEST = 0.6  # That speed stays below this share of the median.
-_SHARES = np.array([0.03, 0.05, 0.07, 0.1])  # The values of `Heaps.share` that are tried.
+_HIGHEST_LOWEST = 0.6  # That speed stays below this fraction of the median.
+_SHARES = np.array([0.03, 0.05, 0.07, 0.1])  # These values of `Heaps.share` are tried.
 
 
 class Heaps(NamedTuple):
     """The resolution of a catalog whose values crowd. Result files hold these fields by name."""
 
-    blur: float  # The resolution at zero speed, in km/s.
-    share: float  # The resolution of fast stars, as a share of their speed.
-    crowded: tuple[float, ...]  # The start and the end of each crowded range, in rising order.
+    blur: float  # This is the resolution at zero speed, in km/s.
+    share: float  # This is the resolution of fast stars, as a fraction of their speed.
+    crowded: tuple[float, ...]  # These are the start and the end of each crowded range, in order.
     lowest: float  # Slower values, and upper limits below it, are all counted at this speed.
     last: float  # All detections lie below this speed, which is a boundary of any rounding.
     barriers: tuple[float, ...]  # Limits lie beyond these speeds, so no star crosses one.
 
     def resolution(self, speeds: Floats) -> Floats:
-        """s(x), in km/s."""
+        """Return the resolution s(x), in km/s."""
         return np.hypot(self.blur, self.share * speeds)
 
     def to_steps(self, speeds: Floats) -> Floats:
-        """z(x), the integral of dx / s(x). In z the resolution is one at every speed."""
+        """Return z(x), the integral of dx / s(x). In z the resolution is one at every speed."""
         return np.arcsinh(self.share * speeds / self.blur) / self.share
 
     def to_speeds(self, steps: Floats) -> Floats:
-        """The inverse of `to_steps`."""
+        """Return the speed x at each z, which inverts `to_steps`."""
         return self.blur * np.sinh(self.share * steps) / self.share
 
     def are_crowded(self, speeds: Floats) -> Flags:
@@ -143,7 +143,7 @@ def _significant_heaps(stars: Tally, lattice: Lattice) -> Floats:
 
 
 def _smooth_odds(bounds: Floats, balance: Floats) -> Floats:
-    """The most stars that a smooth catalog has in a window, for each star on its fuller flank.
+    """Return the most stars that a smooth catalog has in a window, per star on its fuller flank.
 
     `balance` is the emptier flank's count over the fuller one's. Stars of one true speed v give a
     cusp, 1 / sqrt(v - y), which fills one flank alone. The imbalance may be such a cusp.
@@ -158,7 +158,7 @@ def _smooth_odds(bounds: Floats, balance: Floats) -> Floats:
 
 
 def _spacings(speeds: Floats, lows: Floats, highs: Floats, strengths: Floats) -> Floats:
-    """The distance from each heap to the nearest other one that is at least half as strong."""
+    """Return each heap's distance to the nearest other one that is at least half as strong."""
     is_apart = (lows[:, None] >= highs) | (highs[:, None] <= lows)
     is_like = strengths > strengths[:, None] / 2
     return np.abs(speeds[:, None] - speeds).min(axis=1, where=is_apart & is_like, initial=math.inf)
@@ -176,7 +176,7 @@ def _least_resolution(speeds: Floats, blurs: Floats, stars: Tally) -> tuple[floa
 
 
 def _merged_ranges(lows: Floats, highs: Floats) -> tuple[float, ...]:
-    """The ends of the windows that hold no narrower one, joined where they overlap."""
+    """Return the ends of the windows that hold no narrower one, joined where they overlap."""
     contains = (lows[:, None] <= lows) & (highs[:, None] >= highs)
     is_narrowest = ~(contains & ~contains.T).any(axis=1)
     ends: list[float] = []

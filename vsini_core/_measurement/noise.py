@@ -30,20 +30,23 @@ class Reports(NamedTuple):
 
     @property
     def is_limit(self) -> Flags:
+        """Whether each report is an upper or a lower limit."""
         return np.isinf(self.high - self.low)
 
     def take(self, rows: Any) -> "Reports":
         return Reports._make(column[rows] for column in self)
 
     def probabilities(self, t_edges: Floats) -> Floats:
-        """P(low < t + noise < high) for each report (row) and t uniform in each cell (column).
+        """Return P(low < t + noise < high) for each report (row) and cell (column).
 
-        For an unrounded value it is a density in t.
+        t is taken as uniform within each cell. For an unrounded value the result is a density in t.
         """
         return reports.probabilities(t_edges, self.low, self.high, self.sigmas)
 
 
 class Noise(NamedTuple):
+    """A law of noise, with the transformation t(y) under which that noise is Gaussian."""
+
     law: str = "gaussian"
     knee: float = 0.0  # Fractional errors level off below this speed.
 
@@ -54,10 +57,11 @@ class Noise(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
+        """Whether t is the speed itself."""
         return self.law in ("gaussian", "clipped")
 
     def transform(self, speeds: Any) -> Floats:
-        """t(y)"""
+        """Return t for each speed y."""
         if self.law == "fractional":
             return np.arcsinh(speeds / self.knee)
         if self.law == "quadrature":
@@ -65,24 +69,24 @@ class Noise(NamedTuple):
         return speeds
 
     def slope(self, speeds: Floats) -> Floats:
-        """dt / dy, for a law that is not linear."""
+        """Return the derivative dt / dy, for a law that is not linear."""
         if self.law == "fractional":
             return 1 / np.hypot(speeds, self.knee)
         return 2 * np.abs(speeds)
 
     def sigmas(self, values: Floats, errors: Floats) -> Floats:
-        """The noise in t that the errors quoted at these values imply."""
+        """Convert the errors that are quoted at these values to standard deviations of t."""
         if self.law == "fractional":
             return errors * self.slope(values)
-        if self.law == "quadrature":  # (y + error)^2 - y^2, which also holds at zero.
+        if self.law == "quadrature":  # This is (y + error)^2 - y^2, which stays positive at zero.
             return errors * (2 * np.abs(values) + errors)
         return errors
 
     def reports(self, low: Floats, high: Floats, sigmas: Floats) -> Reports:
-        """Intervals in km/s as reports of t."""
+        """Convert intervals in km/s to reports of t."""
         low, high = self.transform(low), self.transform(high)
         if self.law == "fractional":
-            # Values that are right on average have a t that is too low by sigma^2 tanh(t) / 2.
+            # An unbiased value has a t that is too low by sigma^2 tanh(t) / 2 on average.
             bias = np.minimum(sigmas, 1) ** 2 / 2
             low, high = low + bias * np.tanh(low), high + bias * np.tanh(high)
         return Reports(low, high, sigmas)

@@ -1,4 +1,4 @@
-"""Like reports share one row of the likelihood, so that its cost does not grow with the stars.
+"""Similar reports share one row of the likelihood, so that its cost does not grow with the stars.
 
 A pool holds the reports of one kind whose errors differ by under 25%, and whose values differ by
 less than a cell or an error. Two reports with the pool's mean and variance stand for it. A small
@@ -23,13 +23,13 @@ from .selection import EVERY_STAR, Selection
 
 
 class NoiseClasses(NamedTuple):
-    """All stars in classes of like noise and broadening, whatever their values.
+    """All stars in classes of similar noise and broadening, whatever their values.
 
     The selection function and a predicted histogram need no more than this.
     """
 
     weights: Floats
-    sigmas: Floats  # The standard deviation of each class's noise, in t.
+    sigmas: Floats  # This is the standard deviation of each class's noise, in t.
     broadenings: tuple[Broadening, ...]
 
     @classmethod

@@ -11,25 +11,31 @@ from .._sample.tally import Tally, tally_pairs
 from .._util.types import Floats
 from .noise import Noise
 
-_GROUPS, _GROUP_SIZE = 8, 10  # The errors' medians are taken in up to 8 groups of 10 or more.
-# Fewer errors than this, in number or as a share of the detections, say nothing of the rest.
-_ENOUGH, _ENOUGH_SHARE = 5, 0.1
-_KNEES = 0.02 * 2.0 ** np.arange(0, 7.1, 0.5)  # That are tried, in units of the typical speed.
+# The median error is found in up to 8 groups of speed, with about 10 or more stars in each.
+_GROUPS, _GROUP_SIZE = 8, 10
+# The quoted errors stand in for the missing ones only if there are enough of them, both in number
+# and as a fraction of the detections. Errors for half of the detections are always enough.
+_ENOUGH, _ENOUGH_FRACTION = 5, 0.1
+# These knees of the fractional law are tried. They are in units of the typical speed.
+_KNEES = 0.02 * 2.0 ** np.arange(0, 7.1, 0.5)
 # Gaussian noise is the default. Another law replaces it only if the groups' errors scatter by over
 # 15% beyond their sampling noise, and that law takes away at least 40% of the scatter. Simulated
-# catalogs with Gaussian noise then keep it, which the tests check.
+# catalogs with Gaussian noise then keep it, as tests/likelihood/test_flawed_catalogs.py checks.
 _CLEAR_TREND = 0.15
 _CLEARLY_FLATTER = 0.6
 
 
 class QuotedErrors(NamedTuple):
-    typical: tuple[tuple[float, float], ...] = ()  # Pairs of a speed and the median error there.
-    quoted: int = 0  # Detections with a positive error.
-    missing: int = 0  # Detections with none.
-    at_zero: int = 0  # Of `quoted`, those whose value is negligible.
+    """A summary of the errors that a catalog quotes for its detections."""
+
+    typical: tuple[tuple[float, float], ...] = ()  # Each pair is a speed and its median error.
+    quoted: int = 0  # This many detections have a positive error.
+    missing: int = 0  # This many detections have no error.
+    at_zero: int = 0  # This many detections have a positive error and a negligible value.
 
 
 def summarize_errors(sample: Sample, detections: float, negligible: float) -> QuotedErrors:
+    """Count the quoted and the missing errors, and find the median error at several speeds."""
     if "errors" not in sample.columns.given:
         return QuotedErrors()
     missing = at_zero = 0
@@ -46,22 +52,23 @@ def summarize_errors(sample: Sample, detections: float, negligible: float) -> Qu
 
     values, errors, counts = tally_pairs(pairs(), sample.n_stars, sample.scale)
     count = int(counts.sum())
-    enough = count >= min(max(_ENOUGH, _ENOUGH_SHARE * detections), detections / 2)
-    typical = _group_medians(values, errors, counts) if enough and count else ()
+    needed = max(_ENOUGH, _ENOUGH_FRACTION * detections)
+    is_enough = count >= min(needed, detections / 2)
+    typical = _group_medians(values, errors, counts) if is_enough and count else ()
     return QuotedErrors(typical, count, missing, at_zero)
 
 
 def _group_medians(
     values: Floats, errors: Floats, counts: Floats
 ) -> tuple[tuple[float, float], ...]:
-    """The median speed and the median error in groups of equal size, from slow to fast."""
+    """Return the median speed and the median error in groups of equal size, from slow to fast."""
     by_value = np.argsort(values)
     values, errors, counts = values[by_value], errors[by_value], counts[by_value]
     speeds = Tally(values, counts)
     groups = min(_GROUPS, math.ceil(speeds.size / _GROUP_SIZE))
     group = np.searchsorted(speeds.quantile(np.arange(1, groups) / groups), values, side="right")
 
-    # The rank of each group's middle star serves the errors too, once they rise within each group.
+    # Once the errors are sorted within each group, the same ranks give the medians of both columns.
     sizes = np.bincount(group, counts)
     middles = (np.cumsum(sizes) - sizes / 2)[sizes > 0]
     by_error = np.lexsort([errors, group])
@@ -70,13 +77,13 @@ def _group_medians(
 
 
 def choose_noise(law: str, found: QuotedErrors, typical_speed: float, has_negatives: bool) -> Noise:
-    """The stated law, or the one under which sigma depends least on the speed."""
+    """Return the stated law of noise, or the law under which sigma depends least on the speed."""
     if law not in ("auto", "fractional"):
         return Noise(law)
     speeds, errors = np.reshape([pair for pair in found.typical if pair[0] > 0], (-1, 2)).T
 
     def trend(noise: Noise) -> float:
-        """The scatter of log sigma between the groups."""
+        """Return the standard deviation of log sigma among the groups."""
         return float(np.log(noise.sigmas(speeds, errors) + 1e-300).std()) if len(speeds) else 0.0
 
     def best_fractional() -> Noise:
@@ -88,7 +95,7 @@ def choose_noise(law: str, found: QuotedErrors, typical_speed: float, has_negati
         gaussian_trend = trend(Noise())
         sampling_noise = math.sqrt(len(speeds) / found.quoted)
         if gaussian_trend > _CLEAR_TREND + sampling_noise:
-            rival = min(best_fractional(), Noise("quadrature"), key=trend)
-            if trend(rival) < _CLEARLY_FLATTER * gaussian_trend:
-                return rival
+            alternative = min(best_fractional(), Noise("quadrature"), key=trend)
+            if trend(alternative) < _CLEARLY_FLATTER * gaussian_trend:
+                return alternative
     return Noise("clipped" if found.at_zero and not has_negatives else "gaussian")

@@ -11,22 +11,25 @@ from .._util import checks
 from .._util.errors import InputTypeError, InputValueError
 from .._util.types import Floats
 
-# Pairs of (from this speed on, this unit) in km/s, rising. Empty where nothing is rounded.
+# Each pair is a zone: the speed at which it starts and its rounding unit, both in km/s. The zones
+# are in increasing order, and there are none if the values are not rounded.
 Rounding: TypeAlias = tuple[tuple[float, float], ...]
 
-_FINEST = 2e-5  # A unit below this share of the largest value changes nothing.
-# A value may miss the lattice by this share of a unit, for single precision or few printed digits.
+_FINEST = 2e-5  # A unit below this fraction of the largest value has no effect on a result.
+# A value may miss a multiple by this fraction of the unit, for single precision or few digits.
 _ON_LATTICE = 0.005
 
 # Observers favour round numbers. Such heaping counts as coarser rounding only if it is certain,
 # large and widespread, since all stars from there on then lose their finer digits.
-_HEAP_EVIDENCE = 10.0  # The log likelihood ratio: p = 1e-5, as many units and starts are tried.
+# The log likelihood ratio must exceed this, which is p = 1e-5, as many units and starts are tried.
+_HEAP_EVIDENCE = 10.0
 _HEAP_HEIGHT = 2.0  # A heap holds this many times the stars of each neighbouring value.
-_HEAP_SHARE = 0.15  # The heaps hold this share of the stars from the first heap on.
+_HEAP_FRACTION = 0.15  # The heaps' excess is this fraction of the stars from the first heap on.
 _FEWEST_HEAPS = 3
 
 
 def as_rounding(rounding: Any) -> Rounding | str:
+    """Check the `rounding` option, and return its zones or "auto"."""
     if isinstance(rounding, str):
         return checks.choice(rounding, "rounding", ("auto",))
     if rounding is None or rounding is False:
@@ -49,6 +52,7 @@ def as_rounding(rounding: Any) -> Rounding | str:
 
 
 def describe(rounding: Rounding) -> str:
+    """Describe the zones in words, such as "1 km/s, 5 km/s from 30"."""
     zones = (f"{unit:g} km/s" + (f" from {start:g}" if start else "") for start, unit in rounding)
     return ", ".join(zones) or "none"
 
@@ -61,7 +65,7 @@ def _units(speeds: Floats, rounding: Rounding, side: Any) -> Floats:
 
 
 def intervals(values: Floats, rounding: Rounding) -> tuple[Floats, Floats]:
-    """The middle and the width of the interval that each value stands for.
+    """Return the middle and the width of the interval that each rounded value stands for.
 
     A value at the start of a zone reaches down by half the old unit and up by half the new.
     """
@@ -87,10 +91,11 @@ class Lattice(NamedTuple):
         return cls(rounding, 0.0)
 
     def units_at(self, speeds: Floats) -> Floats:
+        """Return the width of the interval that a value at each speed stands for."""
         return intervals(speeds.clip(-1e30, 1e30), self.rounding)[1]
 
     def boundaries_above(self, speeds: Floats) -> Floats:
-        """The measured speed that parts the values up to each speed from those above it."""
+        """Return the boundary between the rounded values up to each speed and those above it."""
         if not self.rounding:
             return speeds
         unit = _units(speeds, self.rounding, "right")
@@ -140,6 +145,7 @@ def detect(stars: Tally) -> Rounding:
 
 
 def _round_units(finest: float, coarsest: float) -> list[float]:
+    """Return 1, 2, 2.5 and 5 times each power of ten that this range spans."""
     powers = range(math.floor(math.log10(finest)), math.ceil(math.log10(coarsest)))
     return [float(f"{digit}e{power}") for power in powers for digit in (1, 2, 2.5, 5)]
 
@@ -153,7 +159,7 @@ def _common_unit(distinct: Floats) -> float:
     gap, finest = float(np.diff(distinct).min()), _FINEST * distinct[-1]
     if gap < finest:
         return 0.0
-    # Fewer digits undo the error of single precision.
+    # Rounding a candidate to fewer digits removes the error of single precision.
     candidates = [float(f"{gap / k:.{digits}g}") for k in range(1, 6) for digits in (2, 4, 17)]
     candidates += [10.0 ** (math.floor(math.log10(1.001 * gap)) - k) for k in range(5)]
     for unit in candidates:
@@ -166,7 +172,10 @@ def _common_unit(distinct: Floats) -> float:
 
 
 def _first_heap(stars: Tally, unit: float, finer: float) -> float | None:
-    """The speed from which multiples of `unit` stand out from their neighbours `finer` away."""
+    """Return the speed from which the multiples of `unit` hold too many stars, or None.
+
+    Each multiple is compared with its two neighbours, which lie at the distance `finer`.
+    """
     # 1. Count the stars on each multiple, and on the two finer values beside it.
     nearest = np.round(stars.values / unit)
     distance = np.abs(stars.values - nearest * unit)
@@ -180,25 +189,21 @@ def _first_heap(stars: Tally, unit: float, finer: float) -> float | None:
         beside *= 2
     is_heap = on > beside / 2 + 1
 
-    # 2. Total them from each multiple upwards, as if the zone began there.
+    # 2. Sum the counts from each multiple upwards, as if the zone began there.
     heaped, neighbours, heaps, total = (
         np.cumsum(counts[::-1], dtype=np.float64)[::-1]
         for counts in (on, beside, is_heap, np.bincount(which, stars.counts))
     )
 
-    # 3. Without heaps a multiple holds 1/3 of the three values' stars. Take the binomial's log
-    # likelihood ratio against that.
+    # 3. Without heaps, a multiple holds 1/3 of the stars on it and on its two neighbours. The
+    # evidence is the binomial log likelihood ratio against that hypothesis.
     both = np.maximum(heaped + neighbours, 1)
     evidence = heaped * np.log(np.maximum(3 * heaped / both, 1e-9))
     evidence += neighbours * np.log(np.maximum(1.5 * neighbours / both, 1e-9))
-    credible = (
-        (multiples > 0)
-        & is_heap
-        & (heaped >= _HEAP_HEIGHT * neighbours / 2)
-        & (heaped - neighbours / 2 >= _HEAP_SHARE * total)
-        & (heaps >= _FEWEST_HEAPS)
-        & (evidence > _HEAP_EVIDENCE)
-    )
+    are_high = heaped >= _HEAP_HEIGHT * neighbours / 2
+    are_widespread = (heaped - neighbours / 2 >= _HEAP_FRACTION * total) & (heaps >= _FEWEST_HEAPS)
+    are_certain = evidence > _HEAP_EVIDENCE
+    credible = (multiples > 0) & is_heap & are_high & are_widespread & are_certain
     if not credible.any():
         return None
     return float(f"{multiples[np.where(credible, evidence, 0).argmax()] * unit:.10g}")

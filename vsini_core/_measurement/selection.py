@@ -19,16 +19,19 @@ from .noise import Noise
 from .rounding import Lattice
 
 SelectionFunction: TypeAlias = Callable[[Floats], Any]
-# The `selection` option once checked: a range of reported values, or a function of them.
+# After checking, the `selection` option is a range of reported values or a function of them.
 SelectionOption: TypeAlias = tuple[float | None, float | None] | SelectionFunction | None
 
-_POINTS_PER_STEP = 8
-_ON_VALUE = 0.01  # Of a unit of rounding. A cut this close to a possible value lies on it.
-_NEIGHBOURS = 5  # The values beside a cut from which its count is extrapolated.
-_HALVED = 0.7  # Of that count: the geometric mean of a half and the whole.
+_POINTS_PER_STEP = 8  # A selection function is averaged over this many points in each step.
+# A cut lies on a rounded value if it is within this fraction of the rounding unit from it.
+_ON_VALUE = 0.01
+_NEIGHBOURS = 5  # The count at a cut is extrapolated from the counts of this many values beside it.
+# A count is taken as halved below this fraction of its prediction: the geometric mean of 1/2 and 1.
+_HALVED = 0.7
 
 
 def as_selection(given: Any) -> SelectionOption:
+    """Check the `selection` option. A range that is open on both sides becomes None."""
     if given is None or callable(given):
         return given
     if isinstance(given, str) or not hasattr(given, "__len__") or len(given) != 2:
@@ -49,7 +52,7 @@ def _as_end(end: Any, open_end: float) -> float | None:
 
 
 def admitted_range(selection: SelectionOption) -> tuple[float, float] | None:
-    """A range with infinite ends for its open sides; None for any other selection."""
+    """Return a range with infinite ends for its open sides, or None for any other selection."""
     if not isinstance(selection, tuple):
         return None
     low, high = selection
@@ -57,7 +60,7 @@ def admitted_range(selection: SelectionOption) -> tuple[float, float] | None:
 
 
 def selection_probability(function: SelectionFunction, values: Floats) -> Floats:
-    """The caller's function, with its answer checked."""
+    """Evaluate the caller's selection function at these values, and check its answer."""
     chances = as_floats(np.asarray(function(values.copy())) + 0.0, "the selection's chances")
     if chances.shape not in ((), values.shape) or (chances < 0).any():
         raise InputValueError("selection must give one chance, not negative, for each value")
@@ -65,17 +68,19 @@ def selection_probability(function: SelectionFunction, values: Floats) -> Floats
 
 
 class Selection(NamedTuple):
-    """The range of measured speeds that enter, or the selection function between `steps`."""
+    """The range of measured speeds that enter a catalog, or a tabulated selection function."""
 
     low: float = -math.inf
     high: float = math.inf
     steps: tuple[float, ...] = ()
-    chances: tuple[float, ...] = ()  # One more than the steps.
+    # These are the probabilities between the steps and beyond both ends, so there is one more.
+    chances: tuple[float, ...] = ()
 
     def cdf(self, bounds: Floats, sigmas: Floats, noise: Noise, edges: Floats) -> Floats:
-        """P(a star is selected, and is measured below a bound | its cell).
+        """Return P(a star is selected, and is measured below a bound | its cell).
 
-        The axes are the noise in t, the rising bounds, and the cells between `edges`.
+        The axes of the result are the `sigmas` of the noise in t, the increasing `bounds`, and the
+        cells between `edges`.
         """
         if not self.steps:
             ends = np.concatenate([[self.low], bounds]).clip(self.low, self.high)
@@ -92,7 +97,7 @@ EVERY_STAR = Selection()
 
 
 def _measured_below(bounds: Floats, sigmas: Floats, noise: Noise, edges: Floats) -> Floats:
-    """That is the probability of an upper limit at each bound."""
+    """Return P(measured below a bound | cell), which is the likelihood of an upper limit there."""
     high = np.tile(bounds, len(sigmas))
     limits = noise.reports(np.full(len(high), -np.inf), high, sigmas.repeat(len(bounds)))
     return limits.probabilities(noise.transform(edges)).reshape(len(sigmas), len(bounds), -1)
@@ -101,7 +106,7 @@ def _measured_below(bounds: Floats, sigmas: Floats, noise: Noise, edges: Floats)
 def tabulated(
     function: SelectionFunction, values: Floats, lattice: Lattice, edges: Floats
 ) -> Selection:
-    """The function's mean between steps that follow the cells. `values` are the rising stars."""
+    """Average a selection function over each cell. `values` are the stars' sorted values."""
     at_stars = selection_probability(function, values)
     if not at_stars.all():
         raise InputValueError(
@@ -109,11 +114,11 @@ def tabulated(
             "there is a star"
         )
     steps = edges
-    if values[0] < 0:  # Noise takes stars below the cells.
+    if values[0] < 0:  # Noise can take stars below the cells, so steps are added there.
         steps = np.append(np.linspace(values[0], 0, 8, endpoint=False), edges)
     within = np.arange(0.5, _POINTS_PER_STEP) / _POINTS_PER_STEP
     speeds = (steps[:-1, None] + np.diff(steps)[:, None] * within).ravel()
-    if lattice.rounding:  # The function sees the value as it is reported.
+    if lattice.rounding:  # The selection acts on the reported value, which is rounded.
         units = lattice.units_at(speeds)
         speeds = lattice.boundaries_above(speeds + units / 2) - units / 2
     chances = selection_probability(function, speeds).reshape(-1, _POINTS_PER_STEP).mean(axis=1)
@@ -126,7 +131,7 @@ def tabulated(
 def measured_range(
     admitted: tuple[float, float], stars: Tally, lattice: Lattice
 ) -> tuple[float, float]:
-    """From a range of reported values to that of the measured speeds that round into it.
+    """Convert a range of reported values to the range of measured speeds that round into it.
 
     An end that is a possible value counts as admitted only if some star has it.
     """
@@ -149,7 +154,10 @@ def measured_range(
 def ends_cut_before_rounding(
     admitted: tuple[float, float], stars: Tally, lattice: Lattice
 ) -> list[float]:
-    """The ends whose value has about half of the stars that its neighbours suggest."""
+    """Return the ends of a range at which the cut seems to have been made before rounding.
+
+    Such a cut leaves its rounded value with about half of the stars that its neighbours predict.
+    """
     if not lattice.rounding or len(stars.values) <= _NEIGHBOURS:
         return []
     found = []
@@ -165,9 +173,12 @@ def ends_cut_before_rounding(
 
 
 def _is_halved(counts: Floats) -> bool:
-    """Both a line and a parabola through the others' logarithms must leave the first too low."""
-    places, logs, weights = np.arange(1, len(counts)), np.log(counts[1:]), np.sqrt(counts[1:])
-    parabola = np.exp(np.polyfit(places, logs, 2, w=weights)[-1])
+    """Tell whether the first count is far below two extrapolations of the other counts.
+
+    One extrapolation is a line through the logarithms of the counts, and the other is a parabola.
+    """
+    positions, logs, weights = np.arange(1, len(counts)), np.log(counts[1:]), np.sqrt(counts[1:])
+    parabola = np.exp(np.polyfit(positions, logs, 2, w=weights)[-1])
     line = counts[1] * math.sqrt(counts[1] / counts[3])
     # The count and its extrapolation each have about a Poisson error.
     three_sigma_low = line - 3 * math.sqrt(2 * line)

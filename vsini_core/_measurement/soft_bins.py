@@ -1,4 +1,4 @@
-"""Bins of measured speed with soft edges, through which a catalog with heaps is seen.
+"""Bins of measured speed with soft edges, in which a catalog with heaps is counted.
 
 Imagine that Gaussian noise of the catalog's resolution were added to each value. The heaps would
 vanish, and the model could predict the noisy values exactly. Nothing random is needed for that:
@@ -28,7 +28,7 @@ class SoftBins(NamedTuple):
     """The smoothing of one catalog, for counts of its stars and for their prediction."""
 
     heaps: Heaps
-    unit: float  # The unit to which all values are rounded, or zero.
+    unit: float  # All values are rounded to this unit. It is zero if they are not rounded.
 
     def bounds(self, per_step: int = 1) -> Floats:
         """Return bounds that split each step of the resolution into about `per_step` bins."""
@@ -52,12 +52,12 @@ class SoftBins(NamedTuple):
         """Return W for each bound (row) and speed (column)."""
         bounds, to_steps = bounds[:, None], self.heaps.to_steps
         speeds = np.maximum(speeds, self.heaps.lowest)
-        shares = scipy.special.ndtr(to_steps(bounds) - to_steps(speeds))
+        probabilities = scipy.special.ndtr(to_steps(bounds) - to_steps(speeds))
         walls = np.array([-math.inf, *self.heaps.barriers, math.inf])
         next_wall = np.searchsorted(walls, speeds, side="right")
-        shares[bounds <= walls[next_wall - 1]] = 0
-        shares[bounds >= walls[next_wall]] = 1
-        return shares
+        probabilities[bounds <= walls[next_wall - 1]] = 0
+        probabilities[bounds >= walls[next_wall]] = 1
+        return probabilities
 
     def added_covariance(self, bounds: Floats, counts: Floats) -> Floats:
         """Return the covariance that real noise would add to these counts of hard bins.
@@ -67,8 +67,8 @@ class SoftBins(NamedTuple):
         fine_bounds, middles = self.fine_bins()
         below = np.interp(fine_bounds, bounds, np.cumsum(counts)[:-1], right=counts.sum())
         stars = np.diff(below, prepend=0)
-        shares = np.diff(self.below(bounds, middles), axis=0, prepend=0, append=1)
-        return np.diag(shares @ stars) - (shares * stars) @ shares.T
+        probabilities = np.diff(self.below(bounds, middles), axis=0, prepend=0, append=1)
+        return np.diag(probabilities @ stars) - (probabilities * stars) @ probabilities.T
 
     def histogram(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
         """Return the stars' weight in each bin between the bounds, and in one beyond each end."""

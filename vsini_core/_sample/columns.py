@@ -11,7 +11,7 @@ from .._util.errors import InputValueError
 from .._util.parallel import checkpoint
 from .._util.types import Flags, Floats
 
-CHUNK = 1 << 16
+CHUNK = 1 << 16  # Columns are read this many rows at a time, which bounds the memory.
 _LONG_CHUNK = 4 * CHUNK
 CATALOG_COLUMNS = ("errors", "upper_limits", "lower_limits", "weights")
 MEASURED_COLUMNS = (*CATALOG_COLUMNS, "broadening", "broadening_errors")
@@ -39,13 +39,14 @@ class Stars(NamedTuple):
         return Stars._make(None if column is None else column[rows] for column in self)
 
     def relative(self, scale: float = 1.0) -> Floats:
-        """The values as shares of `relative_to`, or else of `scale`."""
+        """Return the values divided by `relative_to`, or by `scale` if that column is absent."""
         return self.values / (scale if self.relative_to is None else self.relative_to)
 
     def weights_or_ones(self) -> Floats:
         return np.ones(len(self.values)) if self.weights is None else self.weights
 
     def limit_flags(self) -> tuple[Flags, Flags]:
+        """Return the flags of upper and of lower limits, all False for an absent column."""
         none = np.zeros(len(self.values), dtype=bool)
         upper = none if self.upper_limits is None else self.upper_limits
         lower = none if self.lower_limits is None else self.lower_limits
@@ -104,7 +105,7 @@ class StarColumns:
         return cls(columns.pop("values"), **columns)
 
     def read(self, part: slice = slice(None)) -> Stars:
-        """Some rows as given, with NaN for what is missing."""
+        """Return some rows as they were given, with NaN for missing entries."""
         values = self._values.read(part)
         if not self._optional:
             return Stars(values)
@@ -119,17 +120,18 @@ class StarColumns:
         return stars
 
     def parts(self) -> Iterator[slice]:
+        """Yield the rows of each chunk."""
         return (slice(start, start + CHUNK) for start in range(0, self.size, CHUNK))
 
     def values_alone(self) -> Iterator[Floats]:
-        """In longer chunks, for passes that make few copies."""
+        """Yield only the values, in longer chunks, which suit passes that make few copies."""
         for start in range(0, self.size, _LONG_CHUNK):
             checkpoint()
             yield self._values.read(slice(start, start + _LONG_CHUNK))
 
 
 def _as_sizes(column: Floats, name: str, values: Floats) -> Floats:
-    """Errors, widths or weights. A row without a value may hold anything, such as a sentinel."""
+    """Check errors, widths or weights. A row without a value may hold anything, such as -99."""
     if column.min(initial=0) >= 0 and column.max(initial=0) <= LARGEST_SPEED:
         return column
     wrong = (column < 0) | (column > LARGEST_SPEED if name in _SPEEDS else np.isinf(column))
@@ -143,6 +145,7 @@ def _as_sizes(column: Floats, name: str, values: Floats) -> Floats:
 
 
 def _as_flags(column: Floats, name: str, values: Floats) -> Flags:
+    """Check the flags of limits, and convert them to booleans. A missing flag is False."""
     flags = column == 1
     if not (flags | (column == 0) | np.isnan(column) | np.isnan(values)).all():
         raise InputValueError(f"{name} must be True or False for each star, not its speed")
@@ -150,6 +153,7 @@ def _as_flags(column: Floats, name: str, values: Floats) -> Flags:
 
 
 def _as_scales(column: Floats, name: str, values: Floats) -> Floats:
+    """Check a column that the values are divided by, which must be positive."""
     wrong = (column < 1e-30) | (column > LARGEST_SPEED)
     for entry in column[wrong & ~np.isnan(values)][:1]:
         raise InputValueError(f"{name} must be positive and finite, or NaN, but one is {entry:g}")
@@ -157,6 +161,7 @@ def _as_scales(column: Floats, name: str, values: Floats) -> Floats:
 
 
 def _as_numbers(column: Floats, name: str, values: Floats) -> Floats:
+    """Check a covariate, which may have any sign."""
     if (np.abs(column[~np.isnan(values)]) > 1e100).any():
         raise InputValueError(f"{name} holds an infinite or fill value; use NaN for a missing one")
     return column

@@ -1,7 +1,7 @@
 """Whether two samples hold some of the same stars, judged from the values that they share.
 
 Say that m stars of the two samples have one value. If the samples are independent, the number a of
-those in the first is binomial, with the first's share p of all stars. Pearson's statistic
+those in the first is binomial, where p is the first's fraction of all stars. Pearson's statistic
 
     X^2 = sum over the shared values of (a - m p)^2 / (m p (1 - p))
 
@@ -29,9 +29,9 @@ def share_stars(first: Tally, second: Tally) -> bool:
     in_first, in_both = in_first[is_tied], both.counts[is_tied]
 
     # Each term is taken with the exact mean and variance that a binomial count gives it.
-    share = first.size / both.size
-    variances = in_both * share * (1 - share)
-    excess = ((in_first - in_both * share) ** 2 / variances - 1).sum()
+    fraction = first.size / both.size
+    variances = in_both * fraction * (1 - fraction)
+    excess = ((in_first - in_both * fraction) ** 2 / variances - 1).sum()
     spread = math.sqrt((2 + 1 / variances - 6 / in_both).sum())
     if excess < -_CERTAIN * spread:
         return True

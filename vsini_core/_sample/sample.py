@@ -21,8 +21,9 @@ MIN_STARS = 5
 class Sample:
     """The usable stars of `columns`, with their summary statistics.
 
-    Weights are relative. They are scaled to a peak of one, and `effective_size` is Kish's. Stars
-    with values outside the range `admitted` are left out, and counted in `n_unselected`.
+    Weights are relative, and are scaled so that the largest is one. `effective_size` is Kish's
+    effective sample size. Stars with values outside the range `admitted` are left out, and are
+    counted in `n_unselected`.
     """
 
     def __init__(
@@ -32,13 +33,14 @@ class Sample:
         admitted: tuple[float, float] | None = None,
     ) -> None:
         self._admitted = admitted
-        self._unselected: dict[int, int] = {}  # By the first row of each chunk.
+        # This counts the stars outside the range in each chunk, keyed by the chunk's first row.
+        self._unselected: dict[int, int] = {}
         self.columns = columns
         self._nan_policy = nan_policy
-        self._heaviest, self.n_stars = 0.0, 0
+        self._largest_weight, self.n_stars = 0.0, 0
         self._quartiles: list[float] = []
         self._ordered: Floats | None = None
-        self._drawn: Chunk | None = None
+        self._pilot_sample: Chunk | None = None
         self._tally: Tally | None = None
         # Other modules keep summaries of the values and errors here, for `restated` to share.
         self.summaries: dict[Any, Any] = {}
@@ -46,11 +48,11 @@ class Sample:
             for part in columns.parts():
                 weights = columns.read(part).weights
                 assert weights is not None
-                self._heaviest = float(np.fmax.reduce(weights, initial=self._heaviest))
-        # A short sample is cleaned once; a long one on each pass, to keep memory flat.
+                self._largest_weight = float(np.fmax.reduce(weights, initial=self._largest_weight))
+        # A short sample is cleaned once. A long one is cleaned on each pass, to save memory.
         self._cleaned: list[Stars] | None = None
-        is_bare = not columns.given and admitted is None
-        if not (is_bare and self._summarize(self._as_given(), stop_at_nan=True)):
+        has_only_values = not columns.given and admitted is None
+        if not (has_only_values and self._summarize(self._as_given(), stop_at_nan=True)):
             self._cleaned = list(self._clean()) if columns.size <= CHUNK else None
             self._summarize(self)
         self._refuse_unusable()
@@ -69,7 +71,7 @@ class Sample:
         return other
 
     def _as_given(self) -> Iterable[Stars]:
-        """Bare values need no search for NaN, which shows in their sums."""
+        """Return the values without cleaning them, since any NaN will show in their sums."""
         if 0 < self.columns.size <= CHUNK:
             self._cleaned = [self.columns.read()]
         return self._cleaned or map(Stars, self.columns.values_alone())
@@ -78,18 +80,21 @@ class Sample:
         return self._clean() if self._cleaned is None else iter(self._cleaned)
 
     def _clean(self) -> Iterator[Stars]:
+        """Yield the usable stars of each chunk, with their weights scaled."""
         for part in self.columns.parts():
             checkpoint()
             stars = self.columns.read(part)
             if stars.weights is not None:
                 with np.errstate(over="ignore"):  # NumPy 1 warns falsely of subnormal divisors.
-                    stars = stars._replace(weights=stars.weights / (self._heaviest or 1))
-            if self.n_stars < self.columns.size:  # Or else the first pass left no star out.
+                    stars = stars._replace(weights=stars.weights / (self._largest_weight or 1))
+            # Once the first pass has kept every star, later passes need not filter them.
+            if self.n_stars < self.columns.size:
                 stars = self._usable(stars, part.start)
             if len(stars.values):
                 yield stars
 
     def _usable(self, stars: Stars, first: int) -> Stars:
+        """Drop the stars that have a missing entry or no weight, or lie outside the range."""
         unused = missing = np.isnan(stars.values)
         for column in (stars.relative_to, stars.covariate):
             if column is not None:
@@ -111,7 +116,11 @@ class Sample:
         return stars.take(~unused)
 
     def _summarize(self, chunks: Iterable[Stars], stop_at_nan: bool = False) -> bool:
-        """False if it stopped at a sum that is not finite, and counted no star."""
+        """Compute the summary statistics in one pass.
+
+        With `stop_at_nan`, a sum that is not finite ends the pass. No star is then counted, and the
+        result is False.
+        """
         self.low, self.high = math.inf, -math.inf
         self.n_limits = n_stars = 0
         self.total_weight = squared_weight = mean = scatter = 0.0
@@ -125,17 +134,18 @@ class Sample:
             self.low, self.high = min(self.low, low), max(self.high, high)
             self.total_weight += weight
             squared_weight += squared
-            # The pairwise update of Chan, Golub & LeVeque (1983).
+            # The mean and the scatter follow the pairwise update of Chan, Golub & LeVeque (1983).
             shift = centre - mean
-            share = weight / self.total_weight
-            scatter += squares + shift * shift * (self.total_weight - weight) * share
-            mean += shift * share
+            fraction = weight / self.total_weight
+            scatter += squares + shift * shift * (self.total_weight - weight) * fraction
+            mean += shift * fraction
         self.effective_size = self.total_weight**2 / squared_weight if squared_weight else 0.0
         self.n_stars, self.mean, self._scatter = n_stars, mean, scatter
         return True
 
     @property
     def is_short(self) -> bool:
+        """Whether the sample fits in one chunk, which is kept in memory."""
         return self._cleaned is not None
 
     @property
@@ -181,19 +191,19 @@ class Sample:
             refuse_sentinel(self.low, self.scale, self)
 
     def chunks(self) -> Iterator[Chunk]:
-        """The values and the weights."""
+        """Yield the values and the weights of each chunk."""
         is_whole = self.n_stars == self.columns.size
         if not self.is_short and is_whole and not self.columns.is_weighted:
             return ((values, None) for values in self.columns.values_alone())
         return (stars[:2] for stars in self)
 
     def _pilot(self) -> Chunk:
-        if self._drawn is None:
-            self._drawn = pilot_sample(self.chunks(), self.n_stars)
-        return self._drawn
+        if self._pilot_sample is None:
+            self._pilot_sample = pilot_sample(self.chunks(), self.n_stars)
+        return self._pilot_sample
 
     def quantiles(self, *levels: float) -> list[float]:
-        """Exact quantiles; NumPy's default ones where the weights are equal."""
+        """Return exact quantiles. With equal weights, they are those of `numpy.quantile`."""
         if self.is_short and not self.columns.is_weighted:
             return order_quantiles(self.ordered, levels)
         if self._cleaned is not None:
@@ -211,12 +221,12 @@ class Sample:
 
     @property
     def scale(self) -> float:
-        """A typical speed that is surely positive."""
+        """A typical speed that is always positive: the upper quartile, or else the maximum."""
         return self.quartiles[1] if self.quartiles[1] > 0 else self.high
 
     @property
     def ordered(self) -> Floats:
-        """The values in rising order; of a long sample, only a random part of them."""
+        """The sorted values. For a long sample, these are only a random subset."""
         if self._ordered is None:
             chunk = self._pilot() if self._cleaned is None else self._cleaned[0]
             self._ordered = np.sort(chunk[0])
@@ -224,7 +234,7 @@ class Sample:
 
     @property
     def tally(self) -> Tally:
-        """The values with their numbers of stars, whatever their weights."""
+        """The distinct values and the number of stars at each, ignoring the weights."""
         if self._tally is None and self.is_short:
             self._tally = Tally.of_ordered(self.ordered)
         if self._tally is None:
@@ -233,17 +243,18 @@ class Sample:
 
     @property
     def weighted_tally(self) -> Tally:
+        """The distinct values and the total weight at each."""
         if not self.columns.is_weighted:
             return self.tally
         return tally(self.chunks(), self.n_stars, self.scale)
 
     def relative(self) -> "Sample":
-        """The stars as shares of their `relative_to`, without errors or limits."""
+        """Return the values divided by their `relative_to`, without errors or limits."""
         stars = joined_chunks(self)
         return Sample(StarColumns(stars.relative(), weights=stars.weights))
 
     def split_at(self, speed: float) -> tuple[float, int, float]:
-        """The largest value up to `speed`, and the number and share of the stars above it."""
+        """Return the largest value up to `speed`, and the count and weight fraction above it."""
         if speed >= self.high:
             return self.high, 0, 0.0
         largest, count, weight = -math.inf, 0, 0.0
@@ -256,7 +267,10 @@ class Sample:
 
 
 def outside_range(stars: Stars, low: float, high: float) -> Flags:
-    """A limit on the range's end points out of it. The ends allow for single precision."""
+    """Tell which stars lie outside a range, with a margin for single precision.
+
+    An upper limit at the low end, or a lower limit at the high end, lies outside the range.
+    """
     upper, lower = stars.limit_flags()
     at_or_below = stars.values <= low + 1e-6 * abs(low) if low > -math.inf else False
     at_or_above = stars.values >= high * (1 - 1e-6)
@@ -266,9 +280,10 @@ def outside_range(stars: Stars, low: float, high: float) -> Flags:
 
 
 def refuse_sentinel(lowest: float, typical: float, chunks: Iterable[Stars]) -> None:
-    """Refuse a value like -99, or one below zero by over three typical speeds and six errors.
+    """Refuse a value like -99, or one that is too far below zero to be noise.
 
-    Noise goes that far once in a billion stars.
+    Such a value is more than three typical speeds, and more than six of the largest errors, below
+    zero. Gaussian noise goes that far once in a billion stars.
     """
     noise = 3 * typical
     for stars in chunks:

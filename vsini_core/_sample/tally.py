@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 from .._native import summary
 from .._util.types import Flags, Floats
 
-MAX_EXACT = 1 << 17  # Stars. More are counted in narrow bins, which keeps memory flat.
-_OCTAVES_BELOW, _OCTAVES = 11, 22  # The span of the bins, about a typical speed.
-_VALUE_BITS, _PAIR_BITS = 12, 4  # Bins are 0.02% wide for values alone, and 6% for pairs.
+# Up to this many stars are tallied exactly. More are counted in narrow bins, to bound the memory.
+MAX_EXACT = 1 << 17
+# The bins span 22 factors of two, and 11 of those lie below the typical speed.
+_OCTAVES_BELOW, _OCTAVES = 11, 22
+_VALUE_BITS, _PAIR_BITS = 12, 4  # Bins are 0.02% wide for values alone, and 6% wide for pairs.
 
 
 class Tally:
-    """Rising values and their counts, which are never changed."""
+    """Distinct values in increasing order, and their counts. Neither array is ever modified."""
 
     __slots__ = ("_cumulative", "_size", "counts", "values")
 
@@ -38,7 +40,7 @@ class Tally:
 
     @property
     def cumulative(self) -> Floats:
-        """The number of stars before each value, and then of all."""
+        """The number of stars below each value, followed by the total number."""
         if self._cumulative is None:
             cumulative = np.zeros(len(self.counts) + 1)
             np.add.accumulate(self.counts, out=cumulative[1:])
@@ -63,14 +65,15 @@ class Tally:
         return Tally(distinct, np.bincount(which, np.append(self.counts, other.counts)))
 
     def mirrored(self) -> "Tally":
+        """Return the tally of the negated values, so that the high end becomes the low end."""
         return Tally(-self.values[::-1], self.counts[::-1])
 
     def up_to(self, speeds: Any) -> Any:
-        """The number of stars at or below each speed."""
+        """Return the number of stars at or below each speed."""
         return self.cumulative[self.values.searchsorted(speeds, side="right")]
 
     def at_rank(self, ranks: Any) -> Any:
-        """The value of each rank, counted from zero."""
+        """Return the value of the star at each rank. Ranks are counted from zero."""
         return self.values[self.cumulative[1:-1].searchsorted(ranks, side="right")]
 
     def quantile(self, levels: Any) -> Any:
@@ -81,12 +84,18 @@ NO_STARS = Tally(np.empty(0), np.empty(0))
 
 
 def _factor(typical: float) -> float:
-    """The bins start at 1 / factor. It is irrational, to keep their edges off round numbers."""
+    """Return the reciprocal of the speed at which the bins start.
+
+    The irrational factor keeps the edges of the bins away from round numbers.
+    """
     return 2.0**_OCTAVES_BELOW * math.sqrt(0.9) / typical
 
 
 def tally(chunks: Iterable[tuple[Floats, Floats | None]], size: int, typical: float) -> Tally:
-    """Of values and weights. In a long sample, the least value in each bin stands for the rest."""
+    """Tally chunks of values and weights.
+
+    A long sample is counted in narrow bins, and the least value in each bin stands for the others.
+    """
     if size <= MAX_EXACT:
         values, weights = zip(*chunks, strict=True)
         if weights[0] is None:
@@ -95,8 +104,8 @@ def tally(chunks: Iterable[tuple[Floats, Floats | None]], size: int, typical: fl
         return Tally(distinct, np.bincount(which, np.concatenate(weights)))
     # A row holds a bin's weight and its least value. Negative values have bins of their own.
     table = np.tile([0, np.inf], (2 * _OCTAVES << _VALUE_BITS, 1))
-    for part, shares in chunks:
-        summary.tally(part, shares, table, factor=_factor(typical), bits=_VALUE_BITS)
+    for part, part_weights in chunks:
+        summary.tally(part, part_weights, table, factor=_factor(typical), bits=_VALUE_BITS)
     filled = table[:, 0] > 0
     return Tally(table[filled, 1], table[filled, 0])
 
@@ -104,7 +113,7 @@ def tally(chunks: Iterable[tuple[Floats, Floats | None]], size: int, typical: fl
 def tally_pairs(
     chunks: Iterable[tuple[Floats, Floats]], size: int, typical: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Values, their errors and counts. A long sample gives the means in each bin."""
+    """Return values, their errors and their counts. A long sample gives the means in each bin."""
     if size <= MAX_EXACT:
         values, errors = map(np.concatenate, zip(*chunks, strict=True))
         return values, errors, np.ones(len(values))
