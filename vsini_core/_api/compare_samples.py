@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from .._fitting.diagnostics import POOR_FIT
 from .._fitting.parameter import Parameter
@@ -14,6 +14,7 @@ from .._sample.overlap import share_stars
 from .._util.errors import InputValueError, VsiniError, warn
 from .._util.messages import Message, message_of, pvalue_words
 from .deconvolve_many import columns_of
+from .keywords import DeconvolveKeywords
 from .plan import likelihood_plan
 
 _NAMES = ("first", "second")
@@ -69,7 +70,7 @@ class Comparison(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def compare_samples(first: Any, second: Any, **options: Any) -> Comparison:
+def compare_samples(first: Any, second: Any, **options: Unpack[DeconvolveKeywords]) -> Comparison:
     """Test whether two samples share one distribution of true speed, however each was measured.
 
     Each sample has its own errors, limits, rounding, broadening and selection in the likelihood of

@@ -1,7 +1,7 @@
 """One sample and a covariate to a trend."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -11,12 +11,15 @@ from .._results.trend import Trend
 from .._sample.columns import MEASURED_COLUMNS, StarColumns, split_columns
 from .._util.errors import InputTypeError, InputValueError, warn
 from .._util.units import unit_of
+from .keywords import TrendKeywords
 from .plan import Plan, likelihood_plan
 
 MIN_STARS = 20
 
 
-def deconvolve_along(vsini: ArrayLike, covariate: ArrayLike, **options: Any) -> Trend:
+def deconvolve_along(
+    vsini: ArrayLike, covariate: ArrayLike, **options: Unpack[TrendKeywords]
+) -> Trend:
     """Estimate the distribution of true speed as a smooth function of a stellar parameter.
 
     All stars are fitted at once, through the likelihood of `Likelihood`, to

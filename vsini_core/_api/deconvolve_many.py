@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar, Unpack, overload
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .._util.arrays import without_unit
 from .._util.errors import InputTypeError, InputValueError, VsiniError, VsiniWarning
 from .._util.messages import Message, message_of
 from .._util.parallel import map_chunks, split_by_cost
+from .keywords import BatchKeywords
 from .plan import Plan
 
 _Label = TypeVar("_Label", bound=Hashable)
@@ -32,7 +33,7 @@ def deconvolve_many(  # type: ignore[overload-overlap]
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int], object] | None = None,
-    **options: Any,
+    **options: Unpack[BatchKeywords],
 ) -> dict[_Label, Result | Failure]: ...
 @overload
 def deconvolve_many(
@@ -41,7 +42,7 @@ def deconvolve_many(
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int], object] | None = None,
-    **options: Any,
+    **options: Unpack[BatchKeywords],
 ) -> list[Result | Failure]: ...
 def deconvolve_many(
     samples: Any,
@@ -49,7 +50,7 @@ def deconvolve_many(
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int], object] | None = None,
-    **options: Any,
+    **options: Unpack[BatchKeywords],
 ) -> Any:
     """Deconvolve many samples with one set of options.
 

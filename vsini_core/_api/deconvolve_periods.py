@@ -1,6 +1,7 @@
 """Projected speeds and radii to a distribution of periods."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from .._results.result import Result
 from .._sample.columns import MEASURED_COLUMNS, StarColumns, split_columns
 from .._util.errors import InputTypeError, InputValueError, warn
 from .._util.types import Floats
+from .keywords import PeriodKeywords
 from .plan import likelihood_plan
 
 _ERROR_CLASSES = 16
@@ -18,7 +20,11 @@ _LARGEST_ERROR = 0.5
 
 
 def deconvolve_periods(
-    vsini: ArrayLike, *, radius: ArrayLike, radius_errors: ArrayLike | None = None, **options: Any
+    vsini: ArrayLike,
+    *,
+    radius: ArrayLike,
+    radius_errors: ArrayLike | None = None,
+    **options: Unpack[PeriodKeywords],
 ) -> Periods:
     """Estimate the distribution of rotation periods from v sin i and radii alone.
 
@@ -63,7 +69,9 @@ def deconvolve_periods(
     return periods
 
 
-def fit_rates(vsini: ArrayLike, radius: Any, radius_errors: Any, options: dict[str, Any]) -> Result:
+def fit_rates(
+    vsini: ArrayLike, radius: Any, radius_errors: Any, options: Mapping[str, Any]
+) -> Result:
     """Fit the distribution of 1 / P, which is v relative to the speed of one turn a day."""
     refused, options = split_columns(options, ("relative_to", "step", "v_max"))
     for name, given in refused.items():

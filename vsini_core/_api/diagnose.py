@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from .._sample.columns import StarColumns, split_columns
 from .._sample.sample import Sample
 from .._util import checks
 from .._util.errors import VsiniError
+from .keywords import DeconvolveKeywords
 from .plan import likelihood_plan
 
 # A cure changes nothing if it moves none of these quantiles by this share. That is about the error
@@ -53,7 +54,7 @@ class Diagnosis(NamedTuple):
     result: Result
 
 
-def diagnose(vsini: ArrayLike, **options: Any) -> list[Diagnosis]:
+def diagnose(vsini: ArrayLike, **options: Unpack[DeconvolveKeywords]) -> list[Diagnosis]:
     """Refit a catalog under each flaw that it may hide, to see which would explain it.
 
     The cures are a cut at the slowest star, or at an abrupt fast end; the lowest floor that passes

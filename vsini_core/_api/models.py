@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,13 +20,14 @@ from .._util import checks
 from .._util.errors import InputTypeError, InputValueError, warn
 from .._util.messages import Message
 from .._util.units import unit_of
+from .keywords import DeconvolveKeywords
 from .plan import Plan
 
 DEFAULT_FAMILIES = (*FAMILIES, "maxwell+maxwell", "lognormal+lognormal", "gamma+normal")
 
 
 def compare_models(
-    vsini: ArrayLike, families: Iterable[Any] | None = None, **options: Any
+    vsini: ArrayLike, families: Iterable[Any] | None = None, **options: Unpack[DeconvolveKeywords]
 ) -> list[Result]:
     """Fit several formulae to one sample, and rank them.
 
@@ -120,7 +121,9 @@ class LogLikelihood:
     True
     """
 
-    def __init__(self, vsini: ArrayLike, family: Any, **options: Any) -> None:
+    def __init__(
+        self, vsini: ArrayLike, family: Any, **options: Unpack[DeconvolveKeywords]
+    ) -> None:
         columns, fit_options = split_columns(options)
         settings = _as_parametric(family, fit_options.pop("method", None))
         plan = Plan("LogLikelihood", method=settings, **fit_options)

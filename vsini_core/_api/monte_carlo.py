@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +19,7 @@ from .._util.errors import InputValueError
 from .._util.parallel import map_chunks, split_by_cost
 from .._util.types import Floats
 from .deconvolve_many import attempt, trouble_of, warn_of_trouble
+from .keywords import MonteCarloKeywords
 from .plan import Plan
 from .simulator import Survey
 
@@ -140,7 +141,7 @@ def monte_carlo(
     workers: int = 1,
     executor: Executor | None = None,
     progress: Callable[[int], object] | None = None,
-    **options: Any,
+    **options: Unpack[MonteCarloKeywords],
 ) -> MonteCarlo:
     """Simulate and deconvolve many samples, and compare the estimates with the truth.
 
@@ -181,7 +182,8 @@ def monte_carlo(
     """
     count = checks.integer(replications, "replications", 1, MAX_REPLICATIONS)
     threads = checks.worker_count(workers)
-    plan = Plan("monte_carlo", **{"n_resamples": 500, "rng": rng, **options})
+    fit_options: dict[str, Any] = {"n_resamples": 500, "rng": rng, **options}
+    plan = Plan("monte_carlo", **fit_options)
     survey = Survey(
         distribution,
         n,

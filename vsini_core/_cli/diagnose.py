@@ -62,7 +62,7 @@ def if_failed(
     if (size := len(sample["vsini"])) > MOST_STARS:
         part = np.random.default_rng(0).choice(size, MOST_STARS, replace=False)
         sample = {name: column[part] for name, column in sample.items()}
-    spline = options.as_likelihood(fitting) | {"n_resamples": 0}
+    spline: dict[str, Any] = options.as_likelihood(fitting) | {"n_resamples": 0}
     progress.report("the fit fails its check; trying the cures")
     rows = library.diagnose(**sample, **spline)
     return [] if passes(rows[0]) and result.method != "likelihood" else rows
@@ -182,7 +182,8 @@ def _figure(rows: list[Diagnosis], vsini: Any, title: str, speed_axis: str) -> A
     shown = [rows[0], *(list(filter(passes, by_check)) or by_check[:1])][:_MOST_DRAWN]
     figure, (left, *others) = drawing.new_figure(1, 1 + len(shown[:2]), (14, 4.4), title)
     for row in shown:
-        label = f"{row.flaw} (passes)" if passes(row) else row.flaw
+        name = "As asked" if row.flaw == "none" else row.flaw
+        label = f"{name} (passes)" if passes(row) else name
         plot.pdf(row.result, ax=left, label=label, band=False, speed_axis=speed_axis)
     for ax, row in zip(others, shown, strict=False):
         columns = outputs.drawn_columns(row.options)
