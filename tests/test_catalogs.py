@@ -136,3 +136,28 @@ def test_tarantula_by_the_published_formula(catalogs):
     speeds = np.append(0, result.velocity)
     cdf = 0.43 * stats.gamma(4.82, scale=25).cdf(speeds) + 0.57 * stats.norm(205, 190).cdf(speeds)
     assert np.abs(result.cdf - (cdf[1:] - cdf[0]) / (1 - cdf[0])).max() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("name", "median"),
+    [("nearby_compilation.csv", 4.78), ("llorente_fgk.csv", 3.72), ("geneva_dwarfs.csv", 7.68)],
+)
+@pytest.mark.filterwarnings("ignore::vsini_core.VsiniWarning")
+def test_compilations_pass_with_no_flag(catalogs, name, median):
+    """The medians are those of fits in which noise of 20% of the median hid the heaps."""
+    catalog = vc.read_catalog(catalogs / name)
+    result = vc.deconvolve(catalog.vsini, errors=catalog.errors, method="likelihood")
+    assert result.diagnostics["fit_pvalue"] > 0.01
+    assert result.quantile(0.5) == pytest.approx(median, rel=0.07)
+
+
+@pytest.mark.filterwarnings("ignore::vsini_core.VsiniWarning")
+def test_a_fitted_width_reconciles_two_pipelines(catalogs):
+    """Brewer et al. (2016) removed the macroturbulence that Luck (2017) left in."""
+    table = np.genfromtxt(catalogs / "luck2017.csv", delimiter=",", names=True)
+    cure = {row.flaw: row for row in vc.diagnose(table["vsini"])}["broadening"]
+    assert cure.result.diagnostics["fit_pvalue"] > 0.01
+    assert cure.options["broadening"] == pytest.approx(4.6, rel=0.15)
+    common = table[np.isfinite(table["brewer"])]
+    low, high = vc.deconvolve(common["vsini"], **cure.options).quantile_interval(0.5)
+    assert low < vc.deconvolve(common["brewer"], method="likelihood").quantile(0.5) < high

@@ -30,10 +30,12 @@ def estimate_of(
     posterior: LaplaceMixture,
     default_end: float = math.inf,
     survival: Callable[[Floats], Floats] | None = None,
+    checked: LaplaceMixture | None = None,
 ) -> Estimate:
     """Turn a fit into an estimate, with bands and a check that come from `posterior`.
 
-    A formula passes its own `survival` function, and the `default_end` of its grid.
+    A formula passes its own `survival` function, and the `default_end` of its grid. A fit
+    with free scales passes `checked`, which the check then uses in place of `posterior`.
     """
     options, edges, scales = setup.options, setup.cells.edges, setup.cells.scales
     start, end = speed_range(setup)
@@ -44,8 +46,9 @@ def estimate_of(
     grid = output_grid(edges, masses, start, v_max, scales.resolution, options.step)
     n_outside, share_unfitted = stars_outside(setup, grid.v_max)
     estimate = on_grid(masses, posterior, (start, end), scales.end_blur, grid, setup, survival)
+    checked = posterior if checked is None else normalized_within(checked, start, end)
     diagnostics, warnings = diagnostics_and_warnings(
-        setup, check_fit(setup, posterior), fit.converged, survival is not None
+        setup, check_fit(setup, checked), fit.converged, survival is not None
     )
     warnings += width_warnings(setup, posterior, (start, end), setup.cells.typical_scale)
     diagnostics["n_outside"] = n_outside

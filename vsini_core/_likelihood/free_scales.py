@@ -36,21 +36,27 @@ class ScaledFit(NamedTuple):
     setup: FitSetup  # The free scales stand at their estimates in this.
     fit: LaplaceMixture
     scales: dict[str, ScalePosterior]  # The posterior of each free scale, by its name.
+    # This is the fit with the scales held at their estimates. Only it can be checked against
+    # `setup`, since `fit` mixes populations that each go with another scale.
+    conditional: LaplaceMixture
 
 
 def fit_with_scales(setup: FitSetup) -> ScaledFit:
     """Fit the spline, and integrate over the scales that are free."""
     free = setup.inspection.free_scales
-    fit, posteriors = _integrated(setup, SplineSearch(setup.cells), free, {}, {})
+    search = SplineSearch(setup.cells)
+    fit, posteriors = _integrated(setup, search, free, {}, {})
     if not free:
-        return ScaledFit(setup, fit, {})
+        return ScaledFit(setup, fit, {}, fit)
     for _ in range(_MOST_POOLINGS - 1):
         if _pools_serve(setup, posteriors):
             break
         inspection = setup.inspection.with_scales(estimates_of(posteriors))
         setup = FitSetup.inspected(setup.sample, inspection, setup.options)
-        fit, posteriors = _integrated(setup, SplineSearch(setup.cells), free, {}, posteriors)
-    return ScaledFit(setup.with_scales(estimates_of(posteriors)), fit, posteriors)
+        search = SplineSearch(setup.cells)
+        fit, posteriors = _integrated(setup, search, free, {}, posteriors)
+    setup = setup.with_scales(estimates_of(posteriors))
+    return ScaledFit(setup, fit, posteriors, search.fit(setup.log_likelihood()))
 
 
 def estimates_of(posteriors: Mapping[str, ScalePosterior]) -> dict[str, float]:
@@ -114,7 +120,7 @@ def with_scales_fixed(
     """
     if not inspection.free_scales:
         return inspection, []
-    setup, _, posteriors = fit_with_scales(FitSetup.inspected(sample, inspection, options))
+    setup, _, posteriors, _ = fit_with_scales(FitSetup.inspected(sample, inspection, options))
     warnings: list[str] = [
         Message(
             _what_was_scaled(name, inspection.measurement)

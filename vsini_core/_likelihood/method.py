@@ -70,8 +70,10 @@ def fit_smooth(settings: MethodSettings, sample: Sample, options: Options) -> Sc
 
 def estimate_from(scaled: ScaledFit) -> Estimate:
     """Turn the smooth population into an estimate, with its check and its free scales."""
-    setup, fit, posteriors = scaled
-    estimate = estimate_of(setup, fit, undersmoothed(fit, setup.cells.scales))
+    setup, fit, posteriors, conditional = scaled
+    posterior = undersmoothed(fit, setup.cells.scales)
+    checked = undersmoothed(conditional, setup.cells.scales) if posteriors else None
+    estimate = estimate_of(setup, fit, posterior, checked=checked)
     intervals = {
         f"{name}_interval": posterior.parameter(setup.options.confidence_level)[1:]
         for name, posterior in posteriors.items()

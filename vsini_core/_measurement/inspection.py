@@ -1,4 +1,4 @@
-"""What a look at a catalog shows, and the model of measurement that follows from it."""
+"""Infers from a catalog how it was measured: its limits, rounding, noise and selection."""
 
 import math
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from .broadening import typical_broadening
 from .censoring import Censoring, tallies_by_kind
 from .heaps import find_heaps
 from .measurement import Measurement
+from .noise import Noise
 from .quoted_errors import QuotedErrors, choose_noise, summarize_errors
 from .rounding import Lattice
 from .scales import FREE_ERRORS, FREE_WIDTHS, FreeScale, free_common_error
@@ -29,12 +30,16 @@ from .selection import (
 )
 from .settings import MeasurementSettings
 
-# This share of the detections may lie below the limit that a zero stands for.
-_STRAY_SHARE = 0.02
-_ON_END = 1.01  # A pile within 1% of a selection's end lies on it.
-# A floor below the first share of the median may be raised, but not beyond the second.
+# This fraction of the detections may lie below the upper limit that a zero stands for.
+_STRAY_FRACTION = 0.02
+_ON_END = 1.01  # A pile within 1% of a selection's end is taken to lie on that end.
+# A floor below the first fraction of the median may be raised, but not beyond the second.
 _LOW_FLOOR, _MAX_RAISED_FLOOR = 0.25, 0.7
-# A free width can be this much smaller than stated, which is 2.5 standard deviations of its prior.
+# These apply to the number of stars from 0 to y over the number from y to 2 y. A floor is too low
+# if this ratio reaches the first at the floor. It is raised only if some y brings the ratio down to
+# the second, and then to the first y at which the ratio reaches the third, or its minimum.
+_TOO_LOW_RATIO, _CURABLE_RATIO, _TARGET_RATIO = 2, 1.5, 0.8
+# A free width can fall to this fraction of the stated one: 2.5 standard deviations of its prior.
 _LEAST_FREE_WIDTH = 0.6
 
 
@@ -45,7 +50,7 @@ class Inspection(NamedTuple):
     stated_selection: SelectionOption
     measurement: Measurement
     free_scales: tuple[FreeScale, ...]  # In `measurement`, each stands at its latest estimate.
-    truncation: Selection  # The measured speeds that a stated range admits, or else all speeds.
+    truncation: Selection  # These are the measured speeds that a stated range admits, or all.
     lattice: Lattice
     n_stars: int
     values: Tally  # These stars are not flagged as limits.
@@ -54,14 +59,14 @@ class Inspection(NamedTuple):
     censoring: Censoring
     floor: ends.Pile | None
     ceiling: ends.Pile | None
-    zeros: int  # The stars at zero that have no error, and were not just rounded down.
-    too_narrow: int  # The stars that are further below their broadening than noise allows.
+    zeros: int  # This many stars are at zero, have no error, and were not just rounded down.
+    too_narrow: int  # This many stars lie further below their broadening than noise allows.
     errors: QuotedErrors
     has_plain_ends: bool  # If so, a search for abrupt ends would find none.
 
     @property
     def informative(self) -> Tally:
-        """The speeds that show the population's scale."""
+        """The positive detections and limits, from which the population's scale is judged."""
         stars = self.detections.joined(self.censoring.upper).joined(self.lower_limits)
         return stars.where(stars.values > 0)
 
@@ -105,12 +110,18 @@ def inspect(
     errors = sample.summaries[QuotedErrors]
     has_negatives = bool(values.values[0] < -negligible)
     noise = choose_noise(settings.noise, errors, typical, has_negatives)
+    has_common_error = settings.error_scale == "free" and not errors.quoted
+    if has_common_error and settings.noise == "auto" and not has_negatives:
+        noise = Noise("clipped" if positive.size < between.size else "gaussian")
+    has_noise = bool(errors.typical) or (has_common_error and not noise.clips)
 
-    # 4. Zeros without an error are unresolved. The slowest measured stars show up to what speed.
+    # 4. Zeros without an error are upper limits, at a speed taken from the slowest measured stars.
     n_zeros = _count_unresolved(between, errors, negligible)
-    zero_limit = typical
-    if positive.size:
-        zero_limit = float(positive.at_rank(min(n_zeros, int(_STRAY_SHARE * positive.size))))
+    n_strays = min(n_zeros, int(_STRAY_FRACTION * positive.size))
+    if has_common_error:
+        # The stars near zero measure the error, and a limit that overlaps them would shrink it.
+        n_zeros, n_strays = n_zeros if noise.clips else 0, 0
+    zero_limit = float(positive.at_rank(n_strays)) if positive.size else typical
     rounds_to_zero = float(lattice.units_at(np.zeros(1))[0]) / 2
     if zero_limit < 3 * rounds_to_zero:  # The first step has stars, so zeros were rounded down.
         zero_limit, n_zeros = rounds_to_zero, 0
@@ -128,7 +139,7 @@ def inspect(
         ceiling_levels = ceiling.reach, lattice.boundary_above(just_below)
         lower_limits = lower_limits.joined(_stars_at(ceiling_levels[1], ceiling.stars))
     detections = between
-    if n_zeros or noise.clips or not errors.typical:
+    if n_zeros or noise.clips or not has_noise:
         limit = rounds_to_zero if errors.typical and not n_zeros else zero_limit
         upper_limits = upper_limits.joined(_stars_at(limit, between.size - positive.size))
         detections = positive
@@ -149,13 +160,14 @@ def inspect(
     )
     measurement, free_scales = _with_scales(measurement, settings, errors, typical)
     if settings.rounding == "auto":
-        # Negative values show that noise is left as it is near zero, and then hides nothing.
+        # Negative values show that the catalog left its noise unchanged near zero. The slowest
+        # stars then need not be counted together, whatever their errors.
         slow_error = measurement.slow_error if errors.quoted and not has_negatives else 0.0
         heaps = find_heaps(detections, lattice, censoring, slow_error)
         measurement = measurement._replace(heaps=heaps)
     too_narrow = _count_too_narrow(sample, measurement, FREE_WIDTHS in free_scales)
     # A cut at zero loses stars only if noise can take them below it.
-    can_be_negative = errors.quoted > 0 and not (noise.clips or n_zeros)
+    can_be_negative = (errors.quoted > 0 or has_common_error) and not (noise.clips or n_zeros)
     return Inspection(
         settings=settings,
         stated_selection=selection,
@@ -178,6 +190,7 @@ def inspect(
 
 
 def _between(values: Tally, floor: ends.Pile | None, ceiling: ends.Pile | None) -> Tally:
+    """Return the stars that belong to neither pile."""
     if floor is not None:
         values = values.where(values.values > floor.reach)
     if ceiling is not None:
@@ -206,16 +219,19 @@ def _with_scales(
 
 
 def _count_too_narrow(sample: Sample, measurement: Measurement, width_is_free: bool) -> int:
-    """Count the stars 5 sigma below their broadening. Refuse it if most are 2 sigma below."""
+    """Count the stars that lie over 5 sigma below their broadening.
+
+    The broadening is refused if most stars lie over 2 sigma below it, or if it equals every value.
+    """
     if "broadening" not in sample.columns.given:
         return 0
     far_below = impossible = identical = 0
-    least_share = _LEAST_FREE_WIDTH if width_is_free else 1 - 1e-6
+    least_fraction = _LEAST_FREE_WIDTH if width_is_free else 1 - 1e-6
     for chunk in sample:
         stars = chunk.take(np.flatnonzero(chunk.values <= measurement.broadenings_of(chunk)[0]))
         widths, scatters = measurement.broadenings_of(stars)
         spreads = np.hypot(measurement.error_scale * measurement.errors_of(stars), scatters)
-        shortfalls = least_share * widths - measurement.intervals(stars)[1]
+        shortfalls = least_fraction * widths - measurement.intervals(stars)[1]
         far_below += int(np.count_nonzero(shortfalls > 2 * spreads))
         impossible += int(np.count_nonzero(shortfalls > 5 * spreads))
         identical += int(np.count_nonzero(widths == stars.values))
@@ -240,6 +256,7 @@ def _truncation(
     ceiling: ends.Pile | None,
     can_be_negative: bool,
 ) -> Selection:
+    """Return the range of measured speeds that a stated range of reported values admits."""
     admitted = admitted_range(selection)
     if admitted is None:
         return EVERY_STAR
@@ -281,6 +298,7 @@ def _stars_at(speed: float, count: float) -> Tally:
 
 
 def _floor(setting: Any, values: Tally, negligible: float, search: bool) -> ends.Pile | None:
+    """Return the pile at the stated floor, or search for one if the setting is "auto"."""
     if setting is None:
         return None
     if setting != "auto":
@@ -293,6 +311,7 @@ def _floor(setting: Any, values: Tally, negligible: float, search: bool) -> ends
 
 
 def _ceiling(setting: Any, values: Tally, negligible: float, search: bool) -> ends.Pile | None:
+    """Return the pile at the stated ceiling, or search for one if the setting is "auto"."""
     if setting is None:
         return None
     if setting != "auto":
@@ -302,10 +321,11 @@ def _ceiling(setting: Any, values: Tally, negligible: float, search: bool) -> en
 
 
 def _raised(floor: ends.Pile, values: Tally) -> ends.Pile:
-    """Widen a floor that is far too low to hide so many stars.
+    """Raise the limit of a floor that is far too low to have so many stars truly below it.
 
-    Noise put them there, so they are slow but not that slow. The limit rises until the stars below
-    it are no denser than those above. All of them are then limits, which loses detail but is true.
+    Noise put those stars on the floor, so they are slow, but not that slow. The limit is raised
+    until the stars below it are no denser than those above it. All stars below it then become upper
+    limits, which loses detail but states nothing false.
     """
     median = values.quantile(0.5)
     if floor.value > _LOW_FLOOR * median:
@@ -313,12 +333,12 @@ def _raised(floor: ends.Pile, values: Tally) -> ends.Pile:
     possible = (values.values >= floor.value) & (values.values <= _MAX_RAISED_FLOOR * median)
     speeds = values.values[possible]
     below = values.up_to(speeds)
-    # The stars from 0 to y over those from y to 2 y: one for a flat density, and less if it rises.
-    excess = below / np.maximum(values.up_to(2 * speeds) - below, 1)
-    is_too_low = excess[0] >= 2
-    can_be_cured = excess.min() <= 1.5
+    # This ratio of counts is one for a flat density, and less than one for a rising density.
+    ratios = below / np.maximum(values.up_to(2 * speeds) - below, 1)
+    is_too_low = ratios[0] >= _TOO_LOW_RATIO
+    can_be_cured = ratios.min() <= _CURABLE_RATIO
     if not (is_too_low and can_be_cured):
         return floor
-    first = (excess <= max(excess.min(), 0.8)).argmax()
+    first = (ratios <= max(ratios.min(), _TARGET_RATIO)).argmax()
     reach = float(speeds[first]) * (1 + 0.3 * ends.PILE_WIDTH)
     return ends.Pile(floor.value, reach, int(below[first]))

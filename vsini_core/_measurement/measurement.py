@@ -20,7 +20,7 @@ class Measurement(NamedTuple):
     """What is assumed of a catalog's entries. Result files hold these fields by name."""
 
     rounding: Rounding = ()
-    # Each pair is a speed and the median error there. Stars without an error take theirs from it.
+    # Each pair is a speed and the median error there. Missing errors are interpolated from these.
     typical_errors: tuple[tuple[float, float], ...] = ()
     # An exact zero is impossible under any law of axes, and in catalogs means "unresolved".
     # Such stars become upper limits at this speed.
@@ -63,7 +63,7 @@ class Measurement(NamedTuple):
         return self.typical_broadening.removed_from(speed)
 
     def errors_of(self, stars: Stars) -> Floats:
-        """Return each star's error before `error_scale`. A missing one is that of like stars."""
+        """Return each star's error before `error_scale`, with the typical one if it is missing."""
         if self.has_common_error:
             return np.ones(len(stars.values))
         if stars.errors is None:
@@ -83,7 +83,8 @@ class Measurement(NamedTuple):
         """Return the ends of the interval that holds each measured speed, and its noise in t."""
         values, errors = stars.values, self.errors_of(stars)
 
-        # 1. A rounded value stands for all that round to it, and a crowded one for its neighbours.
+        # 1. A rounded value stands for all speeds that round to it. A value in a heap stands for
+        # all speeds within the catalog's resolution of it.
         middles, units = intervals(values, self.rounding)
         if self.heaps is not None:
             resolved = np.maximum(units, 2 * np.minimum(self.heaps.resolution(values), values / 2))
@@ -100,7 +101,7 @@ class Measurement(NamedTuple):
         # 3. A zero is an upper limit if it has no quoted error, or if noise is clipped there.
         zero = (values <= self.negligible) & ~lower
         if zero.any():
-            unresolved = zero & ((errors == 0) | self.has_common_error)
+            unresolved = zero & ((errors == 0) | (self.has_common_error and self.noise.clips))
             low[unresolved], high[unresolved] = -math.inf, self.zero_limit
             if self.noise.clips:
                 low[zero], high[zero] = -math.inf, np.maximum(high[zero], 0)
@@ -115,6 +116,7 @@ class Measurement(NamedTuple):
         return low, high, self.error_scale * self.noise.sigmas(values, errors)
 
     def reports(self, stars: Stars) -> Reports:
+        """Return each star's interval and noise in t, where the noise is Gaussian."""
         return self.noise.reports(*self.intervals(stars))
 
     def are_counted(self, low: Floats, high: Floats) -> Flags:
@@ -135,7 +137,10 @@ class Measurement(NamedTuple):
         return counts, squares
 
     def histogram(self, bounds: Floats, speeds: Floats, weights: Floats) -> Floats:
-        """Return the weight in the bins between `bounds` and beyond each end, softly with heaps."""
+        """Return the weight in each bin between `bounds`, and beyond each end.
+
+        A catalog with heaps is counted in bins with soft edges.
+        """
         if soft_bins := self.soft_bins:
             return soft_bins.histogram(bounds, speeds, weights)
         # A speed that lies on a bound belongs to the bin below it.
