@@ -33,7 +33,7 @@ MOST_ROWS = 1000  # A likelihood with more rows is merged, which leaves about 40
 # The stand-in agrees with log L once they differ by less than this at its mode. That mode is then
 # within about a fifth of a standard deviation of the true one.
 _AGREEMENT = 0.3
-_SLACK = 0.3  # A fit that falls far short of an earlier one may be off by this share of that.
+_SLACK = 0.3  # A fit that falls far short of an earlier one may be off by this fraction of that.
 _MOST_MERGES = 8  # If they still disagree after so many, all the rows are fitted.
 
 

@@ -23,29 +23,29 @@ from .groups import Group
 _MAX_BINS = 20
 _TAIL_RANKS = (8, 32, 128)  # Flaws show first among the slowest stars, so their bins are finer.
 _RIDGE = 0.1  # This keeps the directions that the fit absorbs from ruling the statistic.
-_TOLERANCE = 0.005  # The cells and the pools predict a bin's count only to this share of it.
-# Soft counts lack the variance of the noise that they imagine. Only this share of it is taken out,
-# since heaps also move stars at random. benchmarks/verdicts.py checks the false alarms.
+_TOLERANCE = 0.005  # The cells and the pools predict a bin's count only to this fraction of it.
+# Soft counts lack the variance of the noise that they imagine. Only this fraction of it is taken
+# out, since heaps also move stars at random. benchmarks/verdicts.py checks the false alarms.
 _SMOOTHED_AWAY = 0.5
 _LIKELY = 0.01  # C is summed over fits of at least this probability.
 
 
 class FitCheck(NamedTuple):
     pvalue: float
-    distance: float  # The largest gap between the observed and the predicted CDF.
-    worst_speed: float  # The speed at which the histogram departs most from its prediction.
-    worst_residual: float  # The size of that departure, in standard deviations.
+    distance: float  # This is the largest gap between the observed and the predicted CDF.
+    worst_speed: float  # The histogram departs most from its prediction at this speed.
+    worst_residual: float  # This is the size of that departure, in standard deviations.
 
 
 class Residuals(NamedTuple):
     """A histogram of measured speeds beside its prediction. Those of several groups add up."""
 
     counts: Floats
-    squares: Floats  # The sum of the squared weights in each bin.
-    residuals: Floats  # T
-    expected: Floats  # The predicted count of all stars, limits included.
-    covariance: Floats  # V
-    absorbed: Floats  # D F, where F F^T is C.
+    squares: Floats  # This is the sum of the squared weights in each bin.
+    residuals: Floats  # This is T, the observed less the predicted detections.
+    expected: Floats  # This is the predicted count of all stars, limits included.
+    covariance: Floats  # This is V, the covariance of T before the fit.
+    absorbed: Floats  # This is D F, where F F^T is the posterior covariance C.
 
 
 def check_fit(setup: FitSetup, fit: LaplaceMixture) -> FitCheck:

@@ -18,7 +18,7 @@ _LEVELS = (0.5, 0.1, 0.9)
 # thousand stars of a Maxwellian population.
 _TOLERANCES = np.array([0.015, 0.015, 0.03, 0.02])
 _PARTS_OF_A_CELL = 16
-# Cells that each hold less than this share of the stars cannot shift a number by so much.
+# Cells that each hold less than this fraction of the stars cannot shift a number by so much.
 _HARMLESS_MASS = 0.02
 
 

@@ -33,13 +33,13 @@ CURES = ("cut", "floor", "broadening", "error_scale")
 # is only raised until the rest passes.
 _SEARCH_ORDER = ("cut", "broadening", "error_scale", "floor")
 MOST_STARS = 20_000  # A search fits at most this many stars, which fix a width to under 1%.
-# The floors that are tried lie above these shares of the stars.
+# The floors that are tried lie above these fractions of the stars.
 _FLOOR_SHARES = (0.02, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8)
-# Macroturbulence scatters among dwarfs by about this share of its mean (Doyle et al. 2014).
+# Macroturbulence scatters among dwarfs by about this fraction of its mean (Doyle et al. 2014).
 _SCATTER_SHARE = 0.3
 # The search for a width starts from the best of these quantiles of the values.
 _WIDTH_LEVELS = (0.0, 0.003, 0.02, 0.08, 0.2, 0.35, 0.5)
-_NARROW = 0.01  # A width of this share of the slowest value has no effect.
+_NARROW = 0.01  # A width of this fraction of the slowest value has no effect.
 _GAPS = 3  # A cut lies within so many mean gaps of the last star 95% of the time.
 
 

@@ -1,4 +1,4 @@
-"""The one likelihood: log L = sum over the stars of w [log(M A f) - log(S A f)].
+"""The likelihood of every fit: log L = sum over the stars of w [log(M A f) - log(S A f)].
 
 The forward model explains M, A and S. Without the second term, a sample that was cut would be
 fitted as if nothing lay beyond the cut. S depends on a star only through its noise, so its rows are
@@ -14,26 +14,30 @@ from .._forward.model import Response
 from .._native import linalg
 from .._util.types import Floats
 
-# Of a row's peak. It keeps a report that the law of axes cannot produce from ending the fit.
+# This fraction of a row's peak is added to the row. Without it, a report that the law of axes
+# cannot produce would have zero probability, and would end the fit.
 _REPORT_FLOOR = 1e-30
-# Far higher, or a population that is never selected would give each star the probability one.
+# The floor of the selection's rows is far higher. With equal floors, a population that is never
+# selected would give every star a probability of one.
 _SELECTION_FLOOR = 1e-12
 # The data cannot count the stars that a selection leaves out. This power of S A f is the prior
 # that keeps their number finite.
 _SELECTION_PRIOR = 0.5
-_NO_CHANCE = 1e-12
+_NO_CHANCE = 1e-12  # A report is ruled out if its probability, once selected, is below this.
 
 
 class CatalogLikelihood(NamedTuple):
-    """log L as a function of f."""
+    """The log likelihood of a catalog, as a function of the masses f of the cells."""
 
-    # M A above S A. Each row of M and S was divided by its peak, so that none underflows.
+    # The rows of M A are followed by those of S A. Each row of M and S was divided by its peak, so
+    # that none underflows.
     response: Floats
     weights: Floats
-    constant: float  # What that division took out of log L, and the change from t to km/s.
+    constant: float  # This restores what that division removed, and converts densities to km/s.
 
     @classmethod
     def of(cls, response: Response, projection: Floats, weight_scale: float) -> "CatalogLikelihood":
+        """Build log L from the matrices M and S in `response`, and the `projection` A."""
         rows, weights = response.rows, weight_scale * response.weights
         if np.abs(response.selected - 1).max() > 1e-12:
             rows = np.concatenate([rows, response.selected + 1e-300])
@@ -46,39 +50,41 @@ class CatalogLikelihood(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["CatalogLikelihood"]) -> "CatalogLikelihood":
+        """Return the sum of several log likelihoods on the same cells."""
         if len(parts) == 1:
             return parts[0]
         responses, weights, constants = zip(*parts, strict=True)
         return cls(np.concatenate(responses), np.concatenate(weights), sum(constants))
 
     def probabilities(self, masses: Floats) -> Floats:
+        """Return row . f for each row."""
         return np.einsum("rc,c->r", self.response, masses)
 
     def __call__(self, masses: Floats) -> float:
         return self.constant + float((self.weights * np.log(self.probabilities(masses))).sum())
 
     def gradient(self, masses: Floats) -> tuple[float, Floats]:
-        """log L, and its derivative by each mass: the sum of w row / (row . f)."""
+        """Return log L, and its derivative by each mass, which is the sum of w row / (row . f)."""
         probabilities = self.probabilities(masses)
         value = self.constant + float((self.weights * np.log(probabilities)).sum())
         return value, linalg.multiply((self.weights / probabilities)[None], self.response)[0]
 
-    def with_selection_prior(self, share: float = 1.0) -> "CatalogLikelihood":
-        """Groups that are fitted together each take a `share` of it."""
+    def with_selection_prior(self, fraction: float = 1.0) -> "CatalogLikelihood":
+        """Add the prior on the selection. Groups that are fitted together each add a `fraction`."""
         class_weights = -np.minimum(self.weights, 0)
         if not class_weights.any():
             return self
-        prior = share * _SELECTION_PRIOR * class_weights / class_weights.sum()
+        prior = fraction * _SELECTION_PRIOR * class_weights / class_weights.sum()
         return self._replace(weights=self.weights + prior)
 
     def ruled_out(self, masses: Floats) -> Floats:
-        """The weight of each report that these masses all but exclude, and zero for the others."""
+        """Return the weight of each report that these masses rule out, and zero for the others."""
         probabilities = self.probabilities(masses)
         selected = probabilities.min(where=self.weights < 0, initial=1)
         return np.where(probabilities < _NO_CHANCE * selected, self.weights.clip(0), 0)
 
     def pilot(self) -> Floats:
-        """Rough masses that show where the stars are: four of Lucy's steps from equal ones."""
+        """Return rough masses, from four of Lucy's iterations that start from equal masses."""
         cells = self.response.shape[1]
         masses = np.full(cells, 1 / cells)
         for _ in range(4):

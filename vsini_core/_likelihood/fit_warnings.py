@@ -10,7 +10,8 @@ from .._util.messages import Message, pvalue_words
 from .check import FitCheck
 from .fit_setup import FitSetup
 
-_RARELY_SELECTED = 0.02  # Each such star stands for fifty.
+# A star is rarely selected if its probability of entering is below this. It then stands for fifty.
+_RARELY_SELECTED = 0.02
 _MANY_LOWEST = 0.1  # The shape is open where a catalog with heaps counts so many stars together.
 MISFIT = (
     "the fit does not reproduce the sample ({pvalue}): the catalog has too {amount} values near "

@@ -14,15 +14,15 @@ from .._util.types import Floats
 from .equation import CatalogLikelihood
 
 _SCALE_STEP = 0.03  # Bins of this width in log speed blur the ratios by under 1%.
-_MOST_SCALES = 96
+_MOST_SCALES = 96  # The bins are widened until at most this many of them hold stars.
 
 
 class Part(NamedTuple):
     """Stars that share a scale."""
 
     scale: float
-    chunks: Iterable[Stars]  # It can be gone through many times.
-    place: float = 0.0  # The place along a trend's covariate, from 0 to 1.
+    chunks: Iterable[Stars]  # These chunks can be iterated over more than once.
+    place: float = 0.0  # This is the position along a trend's covariate, from 0 to 1.
 
     @property
     def size(self) -> int:
@@ -41,7 +41,7 @@ class Group(NamedTuple):
 
 @dataclass(frozen=True)
 class Below:
-    """Chunks without the stars that are faster than a speed. Upper limits stay."""
+    """Chunks without the stars that are faster than a speed. Upper limits are always kept."""
 
     chunks: Iterable[Stars]
     speed: float
@@ -52,7 +52,7 @@ class Below:
 
 
 def parts_by_scale(sample: Sample) -> list[Part]:
-    """Return narrow bins of `relative_to`, or the whole sample at the scale one."""
+    """Split the stars into narrow bins of `relative_to`, or return one part with a scale of one."""
     if not sample.is_relative:
         return [Part(1.0, sample)]
     logs = np.unique(np.concatenate([_log_scales(stars) for stars in sample]))

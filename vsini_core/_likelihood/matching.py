@@ -1,4 +1,4 @@
-"""Two samples in bins of a covariate, so that stars are compared only with their like.
+"""Two samples in bins of a covariate, so that only similar stars are compared.
 
 Noise in a covariate x scatters more stars outwards than inwards. At the same listed x, the stars of
 a cooler sample are then truly cooler. So each x is replaced by its expected true value,
@@ -25,13 +25,13 @@ from .trends.covariate import Warp, bin_count, covariate_of, parts_along
 # Each part stands at its own mean covariate, so bins can be wider than a trend's.
 _MOST_BINS = 32
 _FEWEST_PAIRS = 5  # A comparison needs this many pairs of like stars, one from each sample.
-# An offset of this share of the covariate's standard deviation counts as small. For the
+# An offset of this fraction of the covariate's standard deviation counts as small. For the
 # temperatures of FGK dwarfs it is 50 K, by which their common scales differ.
 _SMALL_OFFSET = 0.15
 
 
 class OffsetEffect(NamedTuple):
-    """A small offset between two samples' covariates, and the share by which it moves the ratio."""
+    """A small offset between two samples' covariates, and the relative shift of their ratio."""
 
     offset: float
     shift: float
@@ -42,7 +42,7 @@ class Matched(NamedTuple):
 
     parts: list[list[Part]]
     bins: int  # The covariate's range was split into this many bins, shared or not.
-    covariates: Floats  # The covariate of each of the first sample's parts.
+    covariates: Floats  # This is the covariate of each of the first sample's parts.
     pairs: Floats  # Each shared bin is worth this many pairs of stars.
 
     def offset_effect(self, log_scales: Floats) -> OffsetEffect:

@@ -17,7 +17,7 @@ from .._util.types import Floats
 from .equation import CatalogLikelihood
 
 # A row rises from zero, or falls to it, at an edge. Rows share a class if the widths of their edges
-# differ by under the first share, and their places by under the second share of that width.
+# differ by under the first fraction, and their places by under the second fraction of that width.
 # tests/likelihood/test_merging.py checks the estimates and the bands that follow.
 _WIDTH_STEP, _PLACE_STEP = 0.4, 0.5
 _NARROWEST_EDGE = 2.0  # This is in cells. The spline has four cells for each coefficient.

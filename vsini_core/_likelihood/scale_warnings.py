@@ -15,9 +15,9 @@ from .fit_setup import FitSetup
 # Stars are piled at zero if their mean density within one error of it is this many times that
 # between one and two errors. Any smooth population falls towards zero, or stays level.
 _PILED = 1.3
-_LEAST_PILE = 0.01  # A pile holds at least this share of the stars.
+_LEAST_PILE = 0.01  # A pile holds at least this fraction of the stars.
 _LARGER_SCALES = (1.25, 1.5, 2.0)
-_WIDTH_DOUBT = 0.1  # No one knows a broadening to better than this share of it.
+_WIDTH_DOUBT = 0.1  # No one knows a broadening to better than this fraction of it.
 EXACT_WIDTH = (
     "the broadening was taken as exact, but an error of {doubt:.0%} in it would move the median "
     "by about {shift:.1%}, which is out of its interval; {option.broadening_scale:free} allows for "
@@ -60,9 +60,9 @@ def width_warnings(
 ) -> list[str]:
     """Warn if a slightly different width would move the median out of its interval.
 
-    The measured median u is fixed, and y^2 = u^2 - b^2. So a change of b by the share d changes
-    the median of y, and about as much that of v, by the share d b^2 / y^2. `unit` is the speed in
-    km/s that is one on the posterior's cells.
+    The measured median u is fixed, and y^2 = u^2 - b^2. So a change of b by the fraction d changes
+    the median of y, and about as much that of v, by the fraction d b^2 / y^2. `unit` is the speed
+    in km/s that is one on the posterior's cells.
     """
     inspection = setup.inspection
     width = inspection.measurement.typical_broadening.width / unit

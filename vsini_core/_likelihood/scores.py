@@ -24,7 +24,8 @@ from .._util.types import Floats
 from .fit_setup import FitSetup
 from .groups import Group
 
-# The edges of the bins for the sums of a variance: as ranks of y, and in errors beyond its ends.
+# The variance is summed over bins. Their edges lie at these quantiles of y, and at these numbers of
+# errors beyond the first and the last quantile.
 _RANKS = np.array([NormalDist().cdf(score) for score in np.linspace(-3, 3, 25)])
 _BEYOND = np.array([0.4, 0.8, 1.3, 2.0])
 
@@ -32,10 +33,11 @@ _BEYOND = np.array([0.4, 0.8, 1.3, 2.0])
 class Scores(NamedTuple):
     """The scores s of each group (the first axis), for each tilt."""
 
-    sums: Floats  # The sum of w s.
-    information: Floats  # The expected sum of w s s^T: how far a tilt of the truth moves `sums`.
-    variance: Floats  # The covariance matrix of `sums`.
-    ranks: Floats  # The share of all stars that come before the middle of the group.
+    sums: Floats  # This is the sum of w s.
+    # This is the expected sum of w s s^T, which tells how far a tilt of the truth moves `sums`.
+    information: Floats
+    variance: Floats  # This is the covariance matrix of `sums`.
+    ranks: Floats  # This fraction of all stars comes before the middle of each group.
 
 
 def polynomial_tilts(masses: Floats, degree: int) -> Floats:
@@ -104,9 +106,11 @@ def _expected_products(
     in_bins = np.diff(cumulative, axis=1, prepend=0)
 
     selected = cumulative[:, -1:, :1] + 1e-300
-    shares = np.maximum(in_bins[..., :1] / selected, 1e-9)
-    scores = (in_bins[..., 1:] - shares * cumulative[:, -1:, 1:]) / (selected * shares)
-    products = np.einsum("kbi,kbj->ij", weights[:, None, None] * shares * scores, scores)
+    probabilities = np.maximum(in_bins[..., :1] / selected, 1e-9)
+    scores = (in_bins[..., 1:] - probabilities * cumulative[:, -1:, 1:]) / (
+        selected * probabilities
+    )
+    products = np.einsum("kbi,kbj->ij", weights[:, None, None] * probabilities * scores, scores)
     # By chance there can be more limits than f predicts, which would leave a negative variance.
     variances, directions = linalg.eigh(products)
     return (directions * np.maximum(variances, 0)) @ directions.T

@@ -28,8 +28,10 @@ _OUTLIER_LEVEL_SCALE = 10.0
 STEEP_EDGE = 2  # This is the position of the model in v^4 among `log_splines`.
 _BROAD_TERMS = 3  # They are the power, the slope and the curvature.
 # log(v + softening) levels off near zero, where log v would allow spikes that no data can show.
-_LOG_SOFTENING = 0.15  # The softening is this share of the slow stars' speed, or at least the blur.
-_POWER_SOFTENING = 0.2  # The power of v levels off below this share of the softening.
+_LOG_SOFTENING = (
+    0.15  # The softening is this fraction of the slow stars' speed, or at least the blur.
+)
+_POWER_SOFTENING = 0.2  # The power of v levels off below this fraction of the softening.
 # The start weighs the priors against a pilot of 100 stars.
 _START_RIDGE = np.eye(_BROAD_TERMS) / 100
 
@@ -41,11 +43,11 @@ class LogLinearModel(NamedTuple):
     roughness if it is penalized and one if it is not.
     """
 
-    local: Floats  # (cells, functions). Most functions are zero in most cells.
-    mixing: Floats  # (functions, coefficients)
-    offset: Floats  # (cells,)
-    start: Floats  # (coefficients,): where the search begins.
-    roughness: Floats  # The rising levels that are tried. Each is equally likely a priori.
+    local: Floats  # The shape is (cells, functions). Most functions are zero in most cells.
+    mixing: Floats  # The shape is (functions, coefficients).
+    offset: Floats  # There is one offset for each cell.
+    start: Floats  # The search begins at these coefficients.
+    roughness: Floats  # These increasing levels are tried. Each is equally likely a priori.
     penalized: slice  # These coefficients have the roughness as their prior scale.
     broad: slice  # These coefficients change the whole population. A trend lets them vary.
 
@@ -86,7 +88,9 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
         mixing[size, 0] = 1  # The power takes the place of the constant, which has no effect.
         mixing[:, :_BROAD_TERMS] *= _POWER_SCALE, _SLOPE_SCALE, _CURVATURE_SCALE
         start = np.zeros(size)
-        start[:_BROAD_TERMS] = _regression(local @ mixing[:, :_BROAD_TERMS], wanted, bulk)
+        start[:_BROAD_TERMS] = _starting_coefficients(
+            local @ mixing[:, :_BROAD_TERMS], wanted, bulk
+        )
         model = LogLinearModel(
             local, mixing, offset, start, _ROUGHNESS, slice(_BROAD_TERMS, size), slice(_BROAD_TERMS)
         )
@@ -96,7 +100,7 @@ def log_splines(cells: Cells, pilot: Floats) -> list[LogLinearModel]:
     return models
 
 
-def _regression(columns: Floats, values: Floats, weights: Floats) -> Floats:
+def _starting_coefficients(columns: Floats, values: Floats, weights: Floats) -> Floats:
     """Fit by least squares with a free constant. This start saves Newton's method a fifth."""
     centred = columns - weights @ columns
     weighted = centred.T * weights
@@ -114,8 +118,8 @@ def _with_outliers(model: LogLinearModel, edges: Floats, pilot: Floats) -> LogLi
     mixing = np.zeros((functions + 2, size + 2))
     mixing[:functions, :size] = model.mixing
     mixing[functions:, size:] = np.eye(2)
-    share = pilot[bulk:].sum() * np.diff(edges) / (edges[-1] - edges[0])
-    offset = np.append(model.offset, np.log(share * np.exp(model.offset).sum()))
+    outlier_masses = pilot[bulk:].sum() * np.diff(edges) / (edges[-1] - edges[0])
+    offset = np.append(model.offset, np.log(outlier_masses * np.exp(model.offset).sum()))
     start = np.append(model.start, [0, 0])
     return model._replace(local=local, mixing=mixing, offset=offset, start=start)
 

@@ -1,17 +1,19 @@
 """Whether two samples share one population, and the ratio of their speeds.
 
 One smooth population is fitted to both, each through its own measurement and selection. The test
-asks whether the second's scores for a change of scale, or for broad changes of shape, differ from
-the first's. Any tilt that both share is a nuisance, and is projected out:
+asks whether the second sample's scores for a change of scale, or for broad changes of shape, differ
+from the first sample's. A tilt that both samples share is a nuisance parameter, and is projected
+out:
 
     u = U_d - H_dn H_nn^-1 U_n
 
-for the scores U and the information H of the differences d and the nuisances n. A change that only
-one sample can see is then all nuisance, so the test looks only where both can. With a covariate,
-each narrow bin of it has nuisances of its own, so stars are compared only with their like.
+Here U holds the scores and H is the Fisher information, for the differences d and the nuisance
+parameters n. A change that only one sample can detect is then absorbed by the nuisance parameters,
+so the test uses only speeds that both samples constrain. With a covariate, each narrow bin of it
+has its own nuisance parameters, so that only similar stars are compared.
 
-A free scale on a sample's errors or widths stands at its estimate. The change in u for one standard
-deviation of that scale is added to the variance of u.
+A free scale on a sample's errors or widths is held at its estimate. The square of the change in u
+for one standard deviation of that scale is added to the variance of u.
 """
 
 import math
@@ -39,13 +41,16 @@ from .scores import Scores, polynomial_tilts, scores_of, summed_scores
 from .trends.covariate import rough_log_speeds, smooth_curve
 
 _NUISANCE_DEGREE = 10  # The tilts that both samples share are as fine as the spline resolves.
-# The tested tilts are the scale and the polynomials up to the cubic. So are a bin's own nuisances.
+# Four tilts are tested: the scale, and the polynomials up to the cubic. Each bin of a covariate has
+# the same four tilts as its own nuisance parameters.
 _TESTED = 4
-_STEEPEST = 20.0  # This bounds the scale's tilt in a far tail, where one star would rule the sum.
-# A shape that keeps less of its variance once the scale is fitted is all but a change of scale.
+_STEEPEST = 20.0  # This bounds the scale's tilt in a far tail, where one star would dominate.
+# A change of shape is not tested if it keeps less than this fraction of its variance once the scale
+# is fitted, because it is then almost a change of scale.
 _DISTINCT = 0.05
-# The scale takes this share of the false alarms, since most samples differ in their mean speed.
-_SCALE_SHARE = 0.6
+# The test of the scale gets this fraction of the significance level, and the test of the shape gets
+# the rest, since most samples differ in their mean speed.
+_SCALE_FRACTION = 0.6
 _MOST_STEPS = 12
 _LONGEST_STEP = 0.5  # No step changes the log of the ratio by more.
 # The search ends with a step of under this many standard errors, which leaves a far smaller error.
@@ -55,7 +60,7 @@ _LINEAR, _FEW_ERRORS = 0.01, 3.0
 
 
 class Side(NamedTuple):
-    """One of the samples."""
+    """One of the two samples, with the model of its measurement."""
 
     sample: Sample
     inspection: Inspection
@@ -70,24 +75,27 @@ class Difference(NamedTuple):
     pvalue: float
     speed_ratio: Parameter
     shape_pvalue: float  # This tests one shape for both, once the second is scaled by the ratio.
-    n_stars: tuple[int, int]  # These stars were compared.
+    n_stars: tuple[int, int]  # This many stars of each sample were compared.
     offset: OffsetEffect | None  # It is None without a covariate.
 
 
 class _Contrast(NamedTuple):
-    """The second sample against the first, at some ratio and some curve of scales along x."""
+    """The scores of the second sample against the first, at a trial ratio of their speeds."""
 
-    score: Floats  # u, for the scale and then for the shapes.
-    variance: Floats
-    slope: float  # How far the scale's score moves with the log of the true ratio.
-    curve: list[Floats]  # A better curve: the log scales of each sample's parts, less the ratio.
+    score: Floats  # This is u, for the scale and then for the shapes.
+    variance: Floats  # This is the covariance matrix of u.
+    slope: float  # This is the derivative of the scale's score by the log of the true ratio.
+    # These are improved log scales of each sample's parts along the covariate, without the ratio.
+    curve: list[Floats]
 
     @property
     def step(self) -> float:
+        """The change in the log of the ratio that would bring the scale's score to zero."""
         return float(self.score[0]) / self.slope
 
     @property
     def error(self) -> float:
+        """The standard error of the log of the ratio."""
         return math.sqrt(self.variance[0, 0]) / self.slope
 
 
@@ -97,15 +105,17 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
 
     # 1. Make the test, under one population for both.
     same = pair.contrast(0.0, pair.first_curve)
-    if pair.has_covariate:  # The first curve is of reported values, which limits and cuts bend.
+    # The first curve uses reported values, which limits and cuts bias, so it is refined twice.
+    if pair.has_covariate:
         same = pair.contrast(0.0, pair.contrast(0.0, same.curve).curve)
     scale_pvalue = math.erfc(abs(same.step / same.error) / math.sqrt(2))
-    # The two tests are independent, so this is the chance that either does as well for its share.
-    least = min(scale_pvalue / _SCALE_SHARE, _shape_pvalue(same) / (1 - _SCALE_SHARE))
-    pvalue = least - least**2 * _SCALE_SHARE * (1 - _SCALE_SHARE)
+    # The tests of scale and shape are independent. The combined p-value is the probability that
+    # either p-value, divided by its fraction of the significance level, is as small as `least`.
+    least = min(scale_pvalue / _SCALE_FRACTION, _shape_pvalue(same) / (1 - _SCALE_FRACTION))
+    pvalue = least - least**2 * _SCALE_FRACTION * (1 - _SCALE_FRACTION)
 
-    # 2. Find the ratio at which the scale's score is zero, by Fisher scoring. Steps that overshoot
-    # are cut, as they do where the samples' shapes differ.
+    # 2. Find the ratio at which the scale's score is zero, by Fisher scoring. Where the samples'
+    # shapes differ, a step can overshoot, and the later steps are then shortened.
     log_ratio, contrast, longest = 0.0, same, _LONGEST_STEP
     if abs(pair.rough_log_ratio) > _LONGEST_STEP:
         log_ratio = pair.rough_log_ratio
@@ -113,13 +123,15 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
     for _ in range(_MOST_STEPS):
         step = min(max(contrast.step, -longest), longest)
         log_ratio += step
-        if abs(step) < max(_SETTLED * contrast.error, min(_LINEAR, _FEW_ERRORS * contrast.error)):
+        settled_step = _SETTLED * contrast.error
+        linear_step = min(_LINEAR, _FEW_ERRORS * contrast.error)
+        if abs(step) < max(settled_step, linear_step):
             break
         contrast = pair.contrast(log_ratio, contrast.curve, shift=step)
         if contrast.step * step < 0:
             longest = abs(step) / 2
-    reach = NormalDist().inv_cdf((1 + level) / 2) * contrast.error
-    ends = np.exp(log_ratio + np.array([0, -1, 1]) * min(reach, 50))
+    half_width = NormalDist().inv_cdf((1 + level) / 2) * contrast.error
+    ends = np.exp(log_ratio + np.array([0, -1, 1]) * min(half_width, 50))
     return Difference(
         pvalue=min(pvalue, 1.0),
         speed_ratio=Parameter(*ends.tolist()),
@@ -130,24 +142,22 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
 
 
 def _shape_pvalue(contrast: _Contrast) -> float:
-    """Test by chi-squared what the shapes' scores hold beyond the scale's."""
+    """Return the chi-squared p-value of the shapes' scores, after regression on the scale's."""
     variance = contrast.variance
-    following = variance[1:, 0] / variance[0, 0]
-    rest = contrast.score[1:] - following * contrast.score[0]
+    slopes = variance[1:, 0] / variance[0, 0]
+    residuals = contrast.score[1:] - slopes * contrast.score[0]
+    residual_covariance = variance[1:, 1:] - np.outer(slopes, variance[0, 1:])
     spreads = np.sqrt(np.diag(variance)[1:])
-    correlation = (variance[1:, 1:] - np.outer(following, variance[0, 1:])) / np.outer(
-        spreads, spreads
-    )
-    variances, directions = linalg.eigh(correlation)
+    variances, directions = linalg.eigh(residual_covariance / np.outer(spreads, spreads))
     kept = variances > _DISTINCT
     if not kept.any():
         return 1.0
-    chi_squared = ((rest / spreads @ directions[:, kept]) ** 2 / variances[kept]).sum()
+    chi_squared = ((residuals / spreads @ directions[:, kept]) ** 2 / variances[kept]).sum()
     return float(scipy.special.chdtrc(kept.sum(), chi_squared))
 
 
 class _Pair:
-    """Both samples in parts, and the bin of the covariate that each part is in."""
+    """Both samples, split into parts by their covariate or by their `relative_to`."""
 
     def __init__(self, sides: Sequence[Side]) -> None:
         self._sides = sides
@@ -176,9 +186,13 @@ class _Pair:
         self.rough_log_ratio = float(second_level - first_level)
 
     def contrast(self, log_ratio: float, curve: list[Floats], shift: float = 0.0) -> _Contrast:
-        """Fit one population and score it. The ratio has moved by `shift` since the last curve."""
+        """Fit one population to both samples at a trial ratio, and return their scores.
+
+        `shift` is the change in the log of the ratio since `curve` was estimated.
+        """
         checkpoint()
-        if self.has_covariate:  # The curve ran between the samples, and now is the first's.
+        # The curve ran between the two samples, so it is shifted to follow the first sample.
+        if self.has_covariate:
             curve = [own - shift * self.sizes[1] / sum(self.sizes) for own in curve]
         setups = self._setups([curve[0], curve[1] + log_ratio])
         cells = setups[0].cells
@@ -201,6 +215,7 @@ class _Pair:
         return self._matched.offset_effect(curve[0]) if self._matched else None
 
     def _setups(self, log_scales: list[Floats]) -> list[FitSetup]:
+        """Set up both samples on common cells, with their parts at these log scales."""
         scaled = [
             [part._replace(scale=math.exp(log)) for part, log in zip(parts, logs, strict=True)]
             for parts, logs in zip(self._parts, log_scales, strict=True)
@@ -215,30 +230,30 @@ class _Pair:
     def _projected(
         self, scores: list[Scores], changes: list[Floats], places: list[Floats]
     ) -> tuple[Floats, Floats, float]:
-        """Return u, its variance and its slope, once the nuisances are projected out."""
+        """Return u, its variance and its slope, once the nuisance parameters are projected out."""
         tilts = scores[0].sums.shape[1]
         size = _TESTED + tilts + (self._bins * _TESTED if self.has_covariate else 0)
-        # A weak prior, of about an e-fold, fixes the nuisances that no star can see.
+        # A weak prior, of about one e-fold, fixes the nuisance parameters that no star constrains.
         prior = np.diag(np.append(np.zeros(_TESTED), np.ones(size - _TESTED)))
         sums, information, variance = np.zeros(size), prior.copy(), prior.copy()
         for is_second, own in enumerate(scores):
-            of_scales = np.zeros((len(changes[is_second]), size))
+            scale_effects = np.zeros((len(changes[is_second]), size))
             for group, place in enumerate(places[is_second]):
                 parameters, design = self._design(bool(is_second), place, tilts)
                 block = np.ix_(parameters, parameters)
                 sums[parameters] += own.sums[group] @ design
                 information[block] += design.T @ own.information[group] @ design
                 variance[block] += design.T @ own.variance[group] @ design
-                of_scales[:, parameters] += changes[is_second][:, group] @ design
-            variance += of_scales.T @ of_scales
+                scale_effects[:, parameters] += changes[is_second][:, group] @ design
+            variance += scale_effects.T @ scale_effects
 
-        following = np.linalg.solve(
+        regression = np.linalg.solve(
             information[_TESTED:, _TESTED:], information[_TESTED:, :_TESTED]
         )
-        projection = np.vstack([np.eye(_TESTED), -following])
+        projection = np.vstack([np.eye(_TESTED), -regression])
         slope = projection[:, 0] @ information @ projection[:, 0]
-        spread = projection.T @ variance @ projection + 1e-12 * np.eye(_TESTED)
-        return sums @ projection, spread, max(float(slope), 1e-12)
+        covariance = projection.T @ variance @ projection + 1e-12 * np.eye(_TESTED)
+        return sums @ projection, covariance, max(float(slope), 1e-12)
 
     def _design(self, is_second: bool, place: float, tilts: int) -> tuple[list[int], Floats]:
         """Return the parameters that act on a group, and the design matrix from them to its tilts.
@@ -297,7 +312,7 @@ def _scale_changes(side: Side, setup: FitSetup, masses: Floats, tilts: Floats) -
 
 
 def _scale_tilt(masses: Floats, cells: Cells) -> Floats:
-    """Scaling all speeds by 1 + epsilon is the tilt -d log(v f) / d log v."""
+    """Return the tilt -d log(v f) / d log v, which multiplies all speeds by 1 + epsilon."""
     middles = (cells.edges[1:] + cells.edges[:-1]) / 2
     slopes = np.gradient(np.log(masses * middles / np.diff(cells.edges)), np.log(middles))
     return -slopes.clip(-_STEEPEST, _STEEPEST)

@@ -17,8 +17,8 @@ from ..fit_setup import FitSetup
 from ..groups import Part
 from ..scores import polynomial_tilts, scores_of
 
-_MANY_STARS = 300  # Fewer get quadratic tilts, and more get cubic ones.
-_MOST_GROUPS = 16  # Enough to follow a cubic in x.
+_MANY_STARS = 300  # Larger samples are tested with cubic tilts, and the others with quadratic ones.
+_MOST_GROUPS = 16  # This many groups are enough to follow a cubic in x.
 
 
 def dependence_pvalue(
@@ -39,7 +39,7 @@ def dependence_pvalue(
     information = np.trace(scores.variance, axis1=1, axis2=2) + 1e-300
     along = along[:, 1:] - np.average(along[:, 1:], axis=0, weights=information)
 
-    # chi^2 = U V^-1 U, for the scores U of all products of polynomials, and their variance V.
+    # The statistic is U V^-1 U, for the scores U of the products of polynomials and their variance.
     score = np.einsum("ga,gi->ai", along, scores.sums).ravel()
     variance = np.einsum("ga,gb,gij->aibj", along, along, scores.variance)
     variances, directions = linalg.eigh(variance.reshape(len(score), len(score)))

@@ -1,4 +1,4 @@
-"""From a sample with a covariate to an estimate at each of many values of it."""
+"""Fits a trend to a sample with a covariate, and gives an estimate at many values of it."""
 
 import math
 from collections.abc import Mapping
@@ -38,17 +38,19 @@ from .nodes import at_nodes
 from .prior import Quadratic
 from .scoring import GroupHistograms, Scoring, TrendFit
 
-_LIKELY = 0.05  # The share at which a coordinate of the spline is worth a fit of its own.
-_SHAPE_COEFFICIENTS = 28
+# A coordinate of the spline gets its own fit if its posterior probability exceeds this.
+_LIKELY = 0.05
+_SHAPE_COEFFICIENTS = 28  # The spline of the shape has at most this many coefficients.
 
 
 def estimate_along(
     sample: Sample, settings: MeasurementSettings, options: Options
 ) -> list[Estimate]:
-    """Each has its "covariate" among its diagnostics."""
+    """Return estimates along the covariate. Each has its "covariate" among its diagnostics."""
     covariates = Tally.of(np.concatenate([covariate_of(stars) for stars in sample]))
 
-    # 1. Narrow bins along the covariate, more for more stars. Each gets cells at its rough scale.
+    # 1. Split the stars into narrow bins of the covariate, with more bins for more stars. Each bin
+    # gets cells at its rough scale.
     warp = Warp.of(covariates)
     count = bin_count(sample.effective_size)
     parts = parts_along(sample, warp, count)
@@ -62,12 +64,12 @@ def estimate_along(
     places = np.array([group.part.place for group in setup.groups])
     log_scales = np.log([group.part.scale for group in setup.groups])
 
-    # 2. The fits, their check, and the test of a dependence.
+    # 2. Fit the trend, check the fit, and test whether the speeds depend on the covariate.
     fits = _fit(setup, places, log_scales, rough_settings)
     evidence = np.array([fit.log_evidence for fit in fits])
-    shares = np.exp(evidence - evidence.max())
-    shares /= shares.sum()
-    best = fits[int(shares.argmax())]
+    probabilities = np.exp(evidence - evidence.max())
+    probabilities /= probabilities.sum()
+    best = fits[int(probabilities.argmax())]
     diagnostics, warnings = diagnostics_and_warnings(
         setup, _check(setup, best, places), best.converged
     )
@@ -77,14 +79,14 @@ def estimate_along(
     fitted = sum(len(chunk.values) for group in setup.groups for chunk in group.part.chunks)
     diagnostics["n_outside"] = max(past_v_max, sample.n_stars - fitted)
 
-    # 3. An estimate at the edge of each bin, and at each value of a discrete covariate.
+    # 3. Make an estimate at each edge of the bins, and at each value of a discrete covariate.
     nodes = warp.value(np.linspace(0, 1, count + 1))
     if len(covariates.values) <= FEW_VALUES:
         nodes = np.append(nodes, covariates.values)
     nodes = np.unique(nodes)
-    # A node takes the cells of the groups near it. Past those, nothing has held the fit down.
+    # A node uses the cells of the groups near it, since no data constrain the fit past those cells.
     node_scales = np.interp(warp.place(nodes), places, log_scales)
-    estimates = at_nodes(setup, fits, shares, warp.place(nodes), node_scales)
+    estimates = at_nodes(setup, fits, probabilities, warp.place(nodes), node_scales)
     warnings += next((each.warnings for each in estimates if each.warnings), [])
     outside = max(unfitted, *(estimate.diagnostics["mass_outside"] for estimate in estimates))
     return [
@@ -99,17 +101,17 @@ def estimate_along(
 def _fit(
     setup: FitSetup, places: Floats, logs: Floats, rough_settings: Mapping[str, float]
 ) -> list[TrendFit]:
-    """A fit for each likely coordinate, which starts from one shape at the rough scales."""
+    """Fit the trend in each likely coordinate of the spline, starting from one common shape."""
     histograms = GroupHistograms.of(setup)
     common = histograms.common_likelihood()
     shapes = log_splines(setup.cells, common.pilot())
     first = SplineSearch(setup.cells, shapes).fit(common)
-    shares = np.bincount(first.models, first.probabilities)
+    probabilities = np.bincount(first.models, first.probabilities)
     weights = histograms.counts.sum(axis=1)
     mean_log = float(np.average(logs, weights=weights))
 
     fits = []
-    for position in [k for k in np.argsort(-shares)[:2] if shares[k] > _LIKELY]:
+    for position in [k for k in np.argsort(-probabilities)[:2] if probabilities[k] > _LIKELY]:
         shape = shapes[position]
         likeliest = np.where(first.models == position, first.probabilities, -1).argmax()
         masses = first.modes[likeliest]
@@ -123,34 +125,30 @@ def _fit(
         }
         settings["scale"] = max(settings["scale"], 0.02)
 
-        # The start: the coefficients that give the rough scales and that shape, all but exactly.
+        # The starting coefficients reproduce the rough scales and that shape almost exactly.
         start = np.zeros(len(model.terms))
         scales = model.prior_scales(settings)
         functions = model.functions(places)[:, :SCALE_FUNCTIONS]
-        start[:SCALE_FUNCTIONS] = _regression(
-            functions, logs - mean_log, np.full(len(logs), 1e4), scales[:SCALE_FUNCTIONS]
-        )
-        basis = np.column_stack([shape.basis, np.ones(len(masses))])  # With a free constant.
+        scale_fit = Quadratic.of_regression(functions, logs - mean_log, np.full(len(logs), 1e4))
+        start[:SCALE_FUNCTIONS] = scale_fit.mode(scales[:SCALE_FUNCTIONS])
+        # A constant with a very wide prior absorbs the normalization of the masses.
+        basis = np.column_stack([shape.basis, np.ones(len(masses))])
         shape_scales = np.append(scales[model.shape_part], 1e3)
         precisions = np.where(masses > 1e-30, 1e6, 0)
-        shape_start = _regression(basis, np.log(masses) - shape.offset, precisions, shape_scales)
-        start[model.shape_part] = shape_start[:-1]
+        shape_fit = Quadratic.of_regression(basis, np.log(masses) - shape.offset, precisions)
+        start[model.shape_part] = shape_fit.mode(shape_scales)[:-1]
         fits.append(Scoring(setup, histograms, model).fit(start, settings))
     return fits
 
 
-def _regression(design: Floats, values: Floats, precisions: Floats, scales: Floats) -> Floats:
-    weighted = design.T * precisions
-    return Quadratic(weighted @ design, weighted @ values).mode(scales)
-
-
 def _check(setup: FitSetup, fit: TrendFit, places: Floats) -> FitCheck:
+    """Check the fit under the wider prior, in up to four blocks along the covariate."""
     state, model = fit.loose, fit.model
     groups = []
     for masses, jacobian, functions in zip(
         state.masses, state.jacobian, model.functions(places), strict=True
     ):
-        changes = masses[:, None] * jacobian[:, model.terms] * functions
-        groups.append((masses, linalg.multiply(np.ascontiguousarray(changes), fit.loose_factor)))
+        changes = model.by_coefficient(masses[:, None] * jacobian, functions)
+        groups.append((masses, linalg.multiply(changes, fit.loose_factor)))
     blocks = int(np.clip(math.log10(setup.sample.effective_size), 1, 4))
     return check_groups(setup, groups, blocks)

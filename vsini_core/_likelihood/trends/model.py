@@ -1,8 +1,10 @@
-"""log f(v | x) = shape(v / m(x)) + the sum over k of change_k(x) term_k(v / m(x)).
+"""The model of a population that changes along a covariate x:
 
-The scale m and each change are smooth functions of x. Scale carries most trends, so it is the
-cheapest to vary. The broad terms are those that the shape declares. The fine ones are the
-smoothest ways to reshape this very population.
+    log f(v | x) = shape(v / m(x)) + the sum over k of change_k(x) term_k(v / m(x))
+
+The scale m and each change are smooth functions of x. Most trends are mainly a change of scale, so
+the prior penalizes that least. The broad terms are those that the model of the shape marks as
+broad. The fine terms are the smoothest ways to change the shape of this particular population.
 """
 
 from collections.abc import Mapping
@@ -15,16 +17,18 @@ from ..._util.types import Floats
 from ..splines import LogLinearModel
 from .covariate import SCALE_FUNCTIONS, smooth_functions, spectrum
 
-_CHANGE_FUNCTIONS = 9
+_CHANGE_FUNCTIONS = 9  # Each change is a sum of this many basis functions of the covariate.
 _FINE_TERMS = 6
-_LARGEST = 4.0  # Of a fine term, in standard deviations.
-_PAST_THE_END = 6.0  # The density falls as this power where a cell lies beyond the shape's.
+_LARGEST = 4.0  # A fine term levels off at this many of its standard deviations.
+_PAST_THE_END = 6.0  # Beyond the last cell of the shape, the density falls as this power of v.
 
 
 class TrendModel:
-    """The coefficients are those of log m, of the shape, and of each change.
+    """Maps the coefficients of a trend to the masses of the cells at any place along it.
 
-    At one place they come down to the local terms: log m, and one for each column of `table`.
+    The coefficients are those of log m, of the shape, and of each change. At one place they reduce
+    to a few local terms, which are log m and one term for each column of `table`. Coefficient i,
+    times its basis function at that place, adds to the local term `terms[i]`.
     """
 
     def __init__(
@@ -48,7 +52,7 @@ class TrendModel:
 
         size = shape.basis.shape[1]
         self.shape_part = slice(SCALE_FUNCTIONS, SCALE_FUNCTIONS + size)
-        # For each coefficient, the local term that it adds to.
+        # Each coefficient adds to the local term that has this index.
         self.terms = np.concatenate(
             [
                 np.zeros(SCALE_FUNCTIONS, dtype=int),
@@ -59,13 +63,14 @@ class TrendModel:
         self._summing = (self.terms[:, None] == np.arange(1 + size + changes)).astype(float)
 
     def functions(self, places: Floats) -> Floats:
-        """What multiplies each coefficient (column) at each place (row)."""
+        """Return the basis function of each coefficient (column) at each place (row)."""
         smooth = smooth_functions(places, SCALE_FUNCTIONS) - self._means
         constant = np.ones((len(places), self.shape.mixing.shape[1]))
         changing = np.tile(smooth[:, :_CHANGE_FUNCTIONS], self._changes)
         return np.column_stack([smooth, constant, changing])
 
     def prior_scales(self, settings: Mapping[str, float]) -> Floats:
+        """Return the prior standard deviation of each coefficient, under these hyperparameters."""
         changes = spectrum(_CHANGE_FUNCTIONS, settings["change_frequency"])
         return np.concatenate(
             [
@@ -77,13 +82,24 @@ class TrendModel:
         )
 
     def local_terms(self, functions: Floats, coefficients: Floats) -> Floats:
+        """Return the local terms (columns) at each place (row) of `functions`."""
         terms = linalg.multiply(functions * coefficients, self._summing)
         terms[:, 0] += self._log_scale
         return terms
 
+    def by_coefficient(self, by_term: Floats, functions: Floats) -> Floats:
+        """Convert derivatives by the local terms (last axis) to derivatives by the coefficients.
+
+        By the chain rule, each is the derivative by its term times its basis function.
+        """
+        return np.multiply(by_term[..., self.terms], functions, order="C")
+
     def masses(self, terms: Floats, log_scales: Floats) -> tuple[Floats, Floats]:
-        """For each place, on the cells times its own scale: the masses, and d log mass / d term."""
-        # 1. Each place's log density, as a curve in log(v / m) that is known at the cells.
+        """Return the masses at each place, and the derivatives of their logs by the local terms.
+
+        The cells of each place are the common cells times the exponential of its `log_scales`.
+        """
+        # 1. Evaluate each place's log density at the cells, as a curve in log(v / m).
         curves = linalg.multiply(terms[:, 1:].copy(), self.table.T.copy()) + self._offset
 
         # 2. A group's cells stay at its rough scale while m moves, so the curve is interpolated.
@@ -91,11 +107,11 @@ class TrendModel:
         cells = np.arange(len(self._logs))
         positions = np.interp(logs, self._logs, cells)
         left = np.minimum(positions.astype(np.intp), len(cells) - 2)
-        share = positions - left
+        fraction = positions - left
 
         def sampled(values: Floats) -> Floats:
             lower = np.take_along_axis(values, left, axis=1)
-            return lower + share * (np.take_along_axis(values, left + 1, axis=1) - lower)
+            return lower + fraction * (np.take_along_axis(values, left + 1, axis=1) - lower)
 
         past = np.maximum(logs - self._logs[-1], 0)
         log_masses = sampled(curves) - _PAST_THE_END * past + self._log_widths
@@ -108,23 +124,25 @@ class TrendModel:
         slopes[past > 0] = -_PAST_THE_END
         jacobian = np.empty((*masses.shape, terms.shape[1]))
         jacobian[..., 0] = -slopes
-        jacobian[..., 1:] = self.table[left] + share[..., None] * np.diff(self.table, axis=0)[left]
+        jacobian[..., 1:] = (
+            self.table[left] + fraction[..., None] * np.diff(self.table, axis=0)[left]
+        )
         jacobian -= np.einsum("gc,gct->gt", masses, jacobian)[:, None]  # The masses sum to one.
         return masses, jacobian
 
 
 def _smoothest_changes(edges: Floats, masses: Floats) -> Floats:
-    """The functions g with the least mean of (dg/du)^2 for their variance, where u = sqrt(v).
+    """Return the functions g that have the least mean of (dg/du)^2 for their variance, u = sqrt(v).
 
     Each is scaled by its prior's standard deviation. With one mode they shift, widen and skew it.
     With two, the first steps across the valley, and so moves stars from one mode to the other.
     """
     places = np.sqrt((edges[1:] + edges[:-1]) / 2)
     widths = np.gradient(places)
-    density = (masses / widths) ** 0.7  # Tempered, so that a faint mode counts too.
+    density = (masses / widths) ** 0.7  # The power below one gives a faint mode some weight too.
     density = np.maximum(density, 1e-4 * density.max())
     density /= density @ widths
-    # They solve -(p g')' = cost p g, which on the cells is a tridiagonal eigenproblem.
+    # The functions solve -(p g')' = cost p g, which on the cells is a tridiagonal eigenproblem.
     links = np.sqrt(density[1:] * density[:-1]) / np.diff(places)
     roots = np.sqrt(density * widths)
     costs, functions = scipy.linalg.eigh_tridiagonal(
@@ -133,5 +151,5 @@ def _smoothest_changes(edges: Floats, masses: Floats) -> Floats:
         select="i",
         select_range=(1, _FINE_TERMS),
     )
-    # Unbounded, they would raise narrow spikes in a faint tail.
+    # The functions are bounded, or they would raise narrow spikes in a faint tail.
     return _LARGEST * np.tanh(functions / (_LARGEST * roots[:, None])) * np.sqrt(costs[0] / costs)

@@ -17,7 +17,7 @@ from ..fit_setup import FitSetup
 from ..scale_warnings import width_warnings
 from .scoring import TrendFit
 
-_MOST_CELLS = 1024
+_MOST_CELLS = 1024  # A grid that stretches with the scale has at most this many cells.
 
 
 def at_nodes(
@@ -44,7 +44,8 @@ def at_nodes(
     nodes = []
     for k, scale in enumerate(scales):
         edges = scale * setup.cells.edges
-        if within[0] >= 0.9 * edges[-1]:  # Hardly a star is in the range here, but some are.
+        # The cells here barely reach the selected range, so they are stretched to overlap it.
+        if within[0] >= 0.9 * edges[-1]:
             edges = edges * within[0] / (0.9 * edges[-1])
         own_factors = np.array([own[k] for own in factors])
         fit_here = LaplaceMixture(edges, probabilities, np.array(modes)[:, k], own_factors)
@@ -65,8 +66,8 @@ def at_nodes(
 
 def _local_factor(fit: TrendFit, functions: Floats, jacobian: Floats) -> Singles:
     """Return a factor of the covariance of log mass at one place, with a column for each term."""
-    adds_to = fit.model.terms == np.arange(jacobian.shape[1])[:, None]
-    local = linalg.multiply(adds_to * functions, fit.loose_factor)
+    design = fit.model.by_coefficient(np.eye(jacobian.shape[1]), functions)
+    local = linalg.multiply(design, fit.loose_factor)
     variances, directions = linalg.eigh(linalg.multiply(local, local.T.copy()))
     factor = np.multiply(directions, np.sqrt(variances.clip(0)), order="C")
     return linalg.multiply(jacobian, factor).astype(np.float32)

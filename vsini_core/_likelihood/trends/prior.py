@@ -14,23 +14,30 @@ FREQUENCIES = 2.0 ** np.arange(4)
 
 
 class Quadratic(NamedTuple):
-    """log L as -x H x / 2 + b x, under independent normal priors with the `scales` s.
+    """log L approximated as -x H x / 2 + b x, with normal priors of standard deviations s on x.
 
-    For z = x / s the posterior precision is P = s H s + 1, and the log evidence is
-    (s b) P^-1 (s b) / 2 - log det(P) / 2.
+    The methods take s as `scales`. For z = x / s the posterior precision is P = s H s + 1, and
+    the log evidence is (s b) P^-1 (s b) / 2 - log det(P) / 2.
     """
 
-    information: Floats  # H
-    linear: Floats  # b
+    information: Floats  # This is the matrix H.
+    linear: Floats  # This is the vector b.
+
+    @classmethod
+    def of_regression(cls, design: Floats, values: Floats, precisions: Floats) -> "Quadratic":
+        """Return log L of a linear regression, for values with these inverse variances."""
+        weighted = design.T * precisions
+        return cls(weighted @ design, weighted @ values)
 
     def factor(self, scales: Floats) -> Floats:
-        """Cholesky's, of P."""
+        """Return the lower Cholesky factor of the posterior precision P."""
         precision = self.information * np.outer(scales, scales)
         precision.flat[:: len(scales) + 1] *= 1 + 1e-12
         precision.flat[:: len(scales) + 1] += 1
         return scipy.linalg.cholesky(precision, lower=True, overwrite_a=True, check_finite=False)
 
     def mode(self, scales: Floats) -> Floats:
+        """Return the x at which the posterior is greatest."""
         return scales * scipy.linalg.cho_solve(
             (self.factor(scales), True), scales * self.linear, check_finite=False
         )
@@ -43,6 +50,7 @@ class Quadratic(NamedTuple):
         return float(whitened @ whitened / 2 - np.log(np.diag(factor)).sum())
 
     def covariance_factor(self, scales: Floats) -> Floats:
+        """Return a matrix F such that F F^T is the posterior covariance of x."""
         inverse = scipy.linalg.solve_triangular(
             self.factor(scales), np.eye(len(scales)), lower=True, check_finite=False
         )
@@ -55,12 +63,15 @@ def average_settings(
     settings: Mapping[str, float],
     choices: Mapping[str, Floats],
 ) -> tuple[dict[str, float], dict[str, float]]:
-    """Each setting in turn goes to its posterior geometric mean. Also returns their rms values."""
-    means, roots = dict(settings), dict(settings)
+    """Return the posterior geometric mean and the posterior rms of each hyperparameter.
+
+    Each is averaged in turn over its `choices`, with the others held at their latest means.
+    """
+    means, rms = dict(settings), dict(settings)
     for name, values in choices.items():
         evidence = np.array([quadratic.log_evidence(scales_of(means | {name: x})) for x in values])
         prior = np.where(values == NONE, len(values) - 1, 1)
-        shares = prior * np.exp(evidence - evidence.max())
-        means[name] = float(np.exp(np.average(np.log(values), weights=shares)))
-        roots[name] = float(np.sqrt(np.average(values**2, weights=shares)))
-    return means, roots
+        posterior = prior * np.exp(evidence - evidence.max())
+        means[name] = float(np.exp(np.average(np.log(values), weights=posterior)))
+        rms[name] = float(np.sqrt(np.average(values**2, weights=posterior)))
+    return means, rms
