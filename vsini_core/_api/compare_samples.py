@@ -1,4 +1,4 @@
-"""Two samples to one test."""
+"""Tests whether two samples share one distribution of true speed."""
 
 import statistics
 from collections.abc import Mapping
@@ -46,11 +46,12 @@ class Comparison(NamedTuple):
         The chance of so large a difference, in scale or in shape, if both samples come from one
         distribution of true speed.
     speed_ratio : Parameter
-        The second's true speeds over the first's, with its interval.
+        The ratio of the second sample's true speeds to the first's, with its interval.
     shape_pvalue : float
-        That of one shape for both, apart from the ratio. If it is small, no one ratio holds.
+        The p-value for the two distributions having one shape, apart from the ratio. If it is
+        small, no single ratio describes the difference.
     n_stars : tuple of int
-        The stars of each sample that were compared.
+        The number of stars of each sample that were compared.
     warnings : tuple of str
         The messages of any `VsiniWarning`, among them what was assumed of each sample.
 

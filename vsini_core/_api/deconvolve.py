@@ -1,4 +1,4 @@
-"""One sample to one result."""
+"""Deconvolves one sample."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""One sample and a covariate to a trend."""
+"""Fits the distribution of true speed as a function of a covariate."""
 
 from dataclasses import replace
 from typing import Any, Unpack

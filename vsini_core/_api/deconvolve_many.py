@@ -1,4 +1,4 @@
-"""Many samples in one call."""
+"""Deconvolves many samples in one call."""
 
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
@@ -63,15 +63,15 @@ def deconvolve_many(
         of "errors", "upper_limits", "lower_limits", "weights", "broadening",
         "broadening_errors" and "relative_to".
     workers : int
-        Threads, if there is no executor; -1 uses every core.
+        The number of threads, if there is no executor; -1 uses every core.
     executor : concurrent.futures.Executor, optional
-        Runs the samples in chunks, in place of threads. It is not shut down.
+        An executor that fits the samples in chunks, in place of threads. It is not shut down.
     progress : callable, optional
         Called with the number of samples just finished, such as a progress bar's ``update``.
     **options
-        As in `deconvolve`. Those named under `samples` are one scalar for all, or hold an entry
-        for each sample, in the kind of `samples`. A pandas Series is paired with a mapping of
-        samples by its labels.
+        As in `deconvolve`. Each column that is listed under `samples` is either one scalar for all
+        samples, or a sequence or mapping like `samples`, with an entry for each sample. If
+        `samples` is a mapping, a pandas Series is matched to it by its labels.
 
     Returns
     -------
@@ -117,8 +117,9 @@ def deconvolve_many(
 
 
 def _for_each(given: Any, name: str, samples: dict[Any, Any], keyed: bool) -> dict[Any, Any]:
+    """Return each sample's entry of the option `name`. `keyed` says that `samples` has labels."""
     labels = _labels_of(given) if keyed else None
-    if keyed and hasattr(type(given), "columns"):  # A column for each sample.
+    if keyed and hasattr(type(given), "columns"):  # A table has a column for each sample.
         given = dict(given)
     if name in ("errors", "broadening", "broadening_errors"):
         given = without_unit(given, name)
@@ -138,7 +139,7 @@ def _for_each(given: Any, name: str, samples: dict[Any, Any], keyed: bool) -> di
 
 
 def _labels_of(given: Any) -> list[Any] | None:
-    """The labels of a pandas Series, or of an xarray's first axis."""
+    """Return the labels of a pandas Series or of an xarray's first axis, or else None."""
     if hasattr(given, "iloc") and getattr(given, "ndim", 0) == 1:
         return list(given.index)
     if getattr(given, "dims", ()) and given.dims[0] in given.indexes:
@@ -147,7 +148,7 @@ def _labels_of(given: Any) -> list[Any] | None:
 
 
 def columns_of(sample: Any, columns: dict[str, Any]) -> StarColumns:
-    """A sample in any of its forms, with the columns that were given beside it."""
+    """Return the columns of a sample in any accepted form, joined with those given as options."""
     if isinstance(sample, Mapping):
         if "vsini" not in sample or not set(sample) <= {"vsini", *OPTIONAL_COLUMNS}:
             raise InputValueError(
@@ -155,7 +156,7 @@ def columns_of(sample: Any, columns: dict[str, Any]) -> StarColumns:
                 f"this one has {list(sample)}"
             )
         own = dict(sample)
-    elif "vsini" in getattr(sample, "colnames", ()):  # An astropy table.
+    elif "vsini" in getattr(sample, "colnames", ()):  # The sample is an astropy table.
         own = {
             name: sample[name] for name in ("vsini", *OPTIONAL_COLUMNS) if name in sample.colnames
         }
@@ -180,7 +181,8 @@ def _fit_all(plan: Plan, chunk: list[StarColumns | Failure]) -> list[Result | Fa
 def _fit_samples(plan: Plan, samples: list[Sample]) -> list[Result | Failure]:
     method, settings, options = plan.method, plan.settings, plan.options
     if method.estimate_all is not None and len(samples) > 1:
-        with suppress(VsiniError):  # One by one, each failure then finds its sample.
+        # If the batch fails, the samples are fitted one by one to find out which one is at fault.
+        with suppress(VsiniError):
             estimates = method.estimate_all(settings, samples, options)
             return list(map(plan.result, samples, estimates))
 
@@ -188,6 +190,7 @@ def _fit_samples(plan: Plan, samples: list[Sample]) -> list[Result | Failure]:
 
 
 def attempt(step: Callable[[_Given], _Made], given: _Given) -> _Made | Failure:
+    """Return ``step(given)``, or a `Failure` if that raises a `VsiniError`."""
     try:
         return step(given)
     except VsiniError as error:
@@ -195,14 +198,14 @@ def attempt(step: Callable[[_Given], _Made], given: _Given) -> _Made | Failure:
 
 
 def trouble_of(outcome: Result | Failure) -> list[tuple[str, str]]:
-    """Pairs of what happened and its message."""
+    """Return a verb for the summary and the message, for the failure or for each warning."""
     if isinstance(outcome, Failure):
         return [("could not be fitted", outcome.reason)]
     return [("warn", message) for message in outcome.warnings]
 
 
 def warn_of_trouble(troubles: Mapping[Any, list[tuple[str, str]]], total: int, noun: str) -> None:
-    """Warn once of the failures and once of each kind of warning, with its first case."""
+    """Warn once for all failures and once for each kind of warning, quoting the first case."""
     kinds: dict[tuple[str, str], list[tuple[Any, str]]] = {}
     for label, trouble in troubles.items():
         for event, message in trouble:

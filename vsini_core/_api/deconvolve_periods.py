@@ -1,4 +1,4 @@
-"""Projected speeds and radii to a distribution of periods."""
+"""Fits the distribution of rotation periods to projected speeds and radii."""
 
 from collections.abc import Mapping
 from typing import Any, Unpack
@@ -90,7 +90,7 @@ def fit_rates(
 
 
 def _classes(errors: Floats) -> tuple[float, ...]:
-    """Return the fractional error of each of several equal shares of the stars."""
+    """Split the stars into equally large classes by fractional error, and return their medians."""
     if not errors.any():
         return ()
     if (typical := np.median(errors)) > _LARGEST_ERROR:

@@ -20,8 +20,8 @@ from .._util.errors import VsiniError
 from .keywords import DeconvolveKeywords
 from .plan import likelihood_plan
 
-# A cure changes nothing if it moves none of these quantiles by this share. That is about the error
-# of the median of a hundred thousand stars.
+# A cure changes nothing if it moves none of these quantiles by this fraction. That is about the
+# error of the median of a hundred thousand stars.
 _LEVELS, _NO_CHANGE = (0.1, 0.5, 0.9), 0.003
 _PAIRS = sorted(combinations(CURES, 2), key=lambda pair: "floor" in pair)
 # Among more stars than this a wrong cure seldom passes, and each pair takes up to seconds.

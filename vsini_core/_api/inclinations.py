@@ -169,7 +169,7 @@ def inclinations(
 def _usable_rotators(
     listed: Stars, equators: Equators, measurement: Measurement
 ) -> tuple[Rotators, list[str]]:
-    """A star borrows nothing from the others: with too little of its own, it counts as missing."""
+    """Return the stars and warnings. An incomplete star is missing; no error is filled in."""
     # A zero without an error means "unresolved", and not "pole-on". Its limit of zero marks it.
     measurement = measurement._replace(typical_errors=(), zero_limit=0.0)
     stars = Rotators.of(listed, equators, measurement)

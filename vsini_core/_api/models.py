@@ -1,4 +1,4 @@
-"""Formulae side by side, and their likelihood as a function."""
+"""Ranks parametric families on one sample, and gives their likelihood as a function."""
 
 import dataclasses
 import math
@@ -33,27 +33,28 @@ def compare_models(
 
     The rank is by the Bayesian information criterion, ``BIC = k ln(n) - 2 log L`` for k free
     parameters and n stars (Schwarz 1978). A difference above 6 is strong evidence. The best of
-    several formulae can still be a bad one, so look at each ``diagnostics["fit_pvalue"]`` too.
+    several formulae can still fit badly, so look at each ``diagnostics["fit_pvalue"]`` too.
 
     Parameters
     ----------
     vsini : array_like
         As in `deconvolve`.
     families : iterable, optional
-        Each is what `Parametric` takes, or a `Parametric`. By default, every single family and the
-        sums "maxwell+maxwell", "lognormal+lognormal" and "gamma+normal".
+        Each entry is a `Parametric`, or a family that `Parametric` takes. The default is every
+        single family, and the sums "maxwell+maxwell", "lognormal+lognormal" and "gamma+normal".
     **options
         As in `deconvolve`. A `Likelihood` as the `method` states the measurement for all families.
 
     Returns
     -------
     list of Result
-        The best first. Each has ``settings["family"]``, and "bic" and "aic" in its diagnostics.
+        The fits, with the best first. Each has ``settings["family"]``, and "bic" and "aic" in its
+        diagnostics.
 
     Warns
     -----
     VsiniWarning
-        With the warnings of the best fit, and if no family reproduces the sample.
+        For each warning of the best fit, and if no family reproduces the sample.
 
     Examples
     --------
@@ -92,23 +93,24 @@ def compare_models(
 class LogLikelihood:
     """The log likelihood of a formula's parameters, as a picklable function for a sampler.
 
-    It is the one that `Parametric` maximizes: the sum over the stars of
-    ``w [log P(report) - log P(entering the catalog)]``. It has no prior, and is minus infinity
-    outside the parameters' ranges.
+    This is the function that `Parametric` maximizes: the sum over the stars of
+    ``w [log P(reported value) - log P(entering the catalog)]``, where w is a star's weight. It has
+    no prior, and is minus infinity outside the parameters' ranges.
 
     Parameters
     ----------
     vsini : array_like
         As in `deconvolve`.
     family : str, scipy.stats.rv_continuous, frozen distribution or Parametric
-        The formula. One without free parameters is called with an empty list.
+        The formula. If it has no free parameters, call the function with an empty list.
     **options
         As in `compare_models`.
 
     Attributes
     ----------
     names : tuple of str
-        The free parameters, in the order of a call. In a sum, the last weight is the rest.
+        The free parameters, in the order in which a call takes them. In a sum of families, the
+        last weight is not free, because the weights add up to one.
 
     Examples
     --------
@@ -134,7 +136,7 @@ class LogLikelihood:
         self.names = tuple(self._formula.free)
 
     def __call__(self, parameters: Sequence[float] | Mapping[str, Any]) -> float:
-        """log L for values in the order of `names`, or for a mapping such as a result's."""
+        """Return log L for values in the order of `names`, or for a mapping such as a result's."""
         formula = self._formula
         try:
             if isinstance(parameters, Mapping):
@@ -143,8 +145,8 @@ class LogLikelihood:
             values = formula.fixed | dict(zip(self.names, numbers, strict=True))
         except (KeyError, TypeError, ValueError):
             raise InputValueError(f"give one number for each of {', '.join(self.names)}") from None
-        rest = 1 - sum(values.get(name, 0) for name in formula.weights)
-        values = dict.fromkeys(formula.weights, rest) | values
+        last_weight = 1 - sum(values.get(name, 0) for name in formula.weights)
+        values = dict.fromkeys(formula.weights, last_weight) | values
         if not all(is_allowed(formula.arguments[name], values[name]) for name in values):
             return -math.inf
         masses = formula.masses(values, self._edges)[0]
@@ -158,6 +160,7 @@ def _in_km_per_s(entry: Any) -> float:
 
 
 def _as_parametric(family: Any, measurement: Any) -> Parametric:
+    """Return the family as a `Parametric`, with any `measurement` that `method` has stated."""
     settings = family if isinstance(family, Parametric) else Parametric(family)
     if measurement is None or measurement in ("likelihood", "parametric"):
         return settings

@@ -27,7 +27,7 @@ MAX_REPLICATIONS = 1_000_000
 # Replications are drawn and summed in blocks, whose size must not depend on the executor.
 _BLOCK, _BLOCK_STARS = 25, 100_000
 _CELLS = 200
-_BODY = 0.05  # Coverage is counted where the truth exceeds this share of its peak.
+_BODY = 0.05  # Coverage is counted where the truth exceeds this fraction of its peak.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,7 +72,7 @@ class MonteCarlo:
 
 
 class _Totals(NamedTuple):
-    # Rows: the estimate, its squared error, and whether the band held the truth.
+    # The three rows sum the estimate, its squared error, and whether the band held the truth.
     sums: Floats
     regularization: list[float]
     failures: list[str]
@@ -91,7 +91,7 @@ class _Experiment(NamedTuple):
         return [self._run(block) for block in blocks]
 
     def _columns(self, vsini: Floats, errors: Floats) -> StarColumns:
-        """All that the catalog tells and the method can use."""
+        """Return those columns of the simulated catalog that the method can use."""
         known: dict[str, Any] = dict(self.survey.columns)
         if "errors" in known:
             known["errors"] = errors

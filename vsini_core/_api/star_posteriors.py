@@ -21,8 +21,7 @@ from .._util.errors import InputTypeError, InputValueError, VsiniWarning
 from .._util.messages import Message
 from .._util.types import Floats
 
-_CELLS = 512
-_ANGLES = 256
+_CELLS, _ANGLES = 512, 256  # The posteriors are computed on so many cells of v and of i.
 _ROWS_AT_ONCE = 2048
 # The stars are rounded, so that similar stars can share one calculation. Errors are rounded to 5%,
 # and values to 10% of their error.
@@ -196,8 +195,9 @@ def _posteriors(result: Result, stars: Stars, broadening: Broadening, levels: Fl
     if not (np.abs(stars.values) < 1e30).all():
         raise InputValueError("vsini holds an infinite or fill value; use NaN for a missing one")
     measurement = model_of(result).measurement
-    furthest = [(stars.values + 6 * measurement.errors_of(stars)).argmin()]
-    for star in (stars.take(furthest), stars.take([stars.values.argmin()])):
+    # A sentinel such as -9999 would be the lowest value, or the lowest after allowing for noise.
+    lowest_with_noise = [(stars.values + 6 * measurement.errors_of(stars)).argmin()]
+    for star in (stars.take(lowest_with_noise), stars.take([stars.values.argmin()])):
         refuse_sentinel(float(star.values[0]), result.quantile(0.75), [star])
 
     low, high, sigmas = measurement.intervals(stars)
@@ -239,6 +239,7 @@ def _to_steps(values: Floats, step: Any) -> Floats:
 def _quantiles(
     result: Result, reports: Reports, broadening: Broadening, edges: Floats, levels: Floats
 ) -> Floats:
+    """Return the quantiles of v and then those of i (rows), for each measurement (column)."""
     law, model = result.inclination, forward_model(result, edges)
     # A faint tail that falls as v^-4 is added to the prior, so that a star still has a posterior
     # where the result's density is zero.
@@ -270,6 +271,7 @@ def _quantiles(
 
 
 def _row_quantiles(masses: Floats, edges: Floats, levels: Floats) -> list[Floats]:
+    """Return, for each level, the quantile of each row of cell masses. `masses` is modified."""
     masses += 1e-300
     cumulative, rows = np.cumsum(masses, axis=1), np.arange(len(masses))
     found = []

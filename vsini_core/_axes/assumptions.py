@@ -1,4 +1,4 @@
-"""What both analyses assume of the stars, and when they warn about them, in words."""
+"""The text of the assumptions and warnings that `inclinations` and `fit_axes` share."""
 
 from typing import Any
 

@@ -40,13 +40,17 @@ _SKEW = 0.08
 # With more stars, the test would detect the approximations in the model of the outliers.
 _MAX_STARS = 10_000
 _AT_BOUND = 1e-3  # A parameter is at its bound if it is within this fraction of its range.
+# The figure's predicted CDF is a mean over this many stars. It is computed at this many evenly
+# spaced ratios, and at as many quantiles of the observed ratios.
 _DRAWN_STARS, _DRAWN_RATIOS = 32, 20
 
 
 class Check(NamedTuple):
+    """The goodness-of-fit test of one sample, which can be applied to several fits."""
+
     stars: Rotators
-    # This equation has an upper limit at the top of each star's interval, followed by one at the
-    # bottom of the interval of each rounded value.
+    # This equation gives the levels t. It has an upper limit at the top of each star's interval,
+    # followed by one at the bottom of the interval of each rounded value.
     below: Equation
 
     @classmethod
@@ -69,9 +73,8 @@ class Check(NamedTuple):
             scales = math.log(setup.scale) + np.array([-1, 1]) * (self.below.scale_error + 1e-9)
         spans = [axis.span() for axis in setup.family.free]
         low, high = np.transpose([*spans, scales, *[(0, MOST_OUTLIERS)] * N_KINDS])
-        start = np.clip(
-            ([*coordinates, math.log(best.scale), *best.odds] - low) / (high - low), 0, 1
-        )
+        fitted = [*coordinates, math.log(best.scale), *best.odds]
+        start = np.clip((fitted - low) / (high - low), 0, 1)
 
         @functools.cache
         def sines(*point: float) -> SineLaw:
@@ -97,15 +100,14 @@ class Check(NamedTuple):
         # 3. A parameter costs a degree of freedom if it is not at a bound, and if it can move S by
         #    more than one standard deviation.
         inside = np.abs(found.x - 0.5) < 0.5 - _AT_BOUND
-        spent = np.count_nonzero(np.linalg.svd(found.jac * inside, compute_uv=False) > 1)
-        return float(special.chdtrc(max(_DEGREE - spent, 1), 2 * found.cost))
+        n_fitted = np.count_nonzero(np.linalg.svd(found.jac * inside, compute_uv=False) > 1)
+        return float(special.chdtrc(max(_DEGREE - n_fitted, 1), 2 * found.cost))
 
     def _variance(self, terms: Floats) -> Floats:
         """Estimate V from the stars' own terms, which needs no model of which stars are limits."""
         size, identity = len(terms), np.eye(_DEGREE)
-        sampling = (
-            size * (terms.T @ terms + _SHRINKAGE_STARS * identity) / (size + _SHRINKAGE_STARS)
-        )
+        products = terms.T @ terms + _SHRINKAGE_STARS * identity
+        sampling = size * products / (size + _SHRINKAGE_STARS)
         skew = size * _SKEW * np.arange(1, _DEGREE + 1) * math.sqrt(self.below.scale_error)
         return sampling + np.diag(skew**2)
 

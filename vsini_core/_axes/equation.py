@@ -3,7 +3,7 @@
     log L = sum over stars of log P(report) - log P(selected)
 
 A star depends on both only through u = scale sin i. Each probability is tabulated at nodes of u,
-once. A law and a scale then give weights on the nodes, and the outliers add their share.
+once. A law and a scale then give weights on the nodes, and the outliers add their own term.
 
 Relative errors a of the radius and b of the period also shift u, by an amount that no catalog
 states. The mean log of true over listed R / P is (a^2 - b^2) / 2 if the listed values scatter about
@@ -44,7 +44,7 @@ _LOOSEST = 0.3  # Beyond this relative error, a shift of its square is no longer
 
 
 class NodeTable(NamedTuple):
-    """A likelihood or a chance of each star (column)."""
+    """The likelihood of each star (column), or its probability of being selected."""
 
     by_ratio: Floats  # (nodes, stars)
     outlying: Floats  # (kinds, stars)
@@ -75,7 +75,7 @@ class Equation(NamedTuple):
         return self.free_width.profiled(heights, weights) if self.free_width else heights
 
     def outliers(self, weights: Floats) -> tuple[Floats, Floats, float]:
-        """Return the outliers' odds, each star's chance of being one, and the plain log L."""
+        """Return the outliers' odds, each star's probability of being one, and the plain log L."""
         odds, penalized = self._profiled(weights)
         reports = self.reports.mixture(weights)
         chances = 1 - reports.inlying / reports.totals(odds)
@@ -143,7 +143,11 @@ def build_equation(
 
 
 def _centred(stars: Rotators) -> Rotators:
-    """The kernel's true values scatter about the listed, with a mean log of (b^2 - a^2) / 2."""
+    """Return the stars with speeds that make the mean log of true over listed R / P zero.
+
+    The compiled code lets the true values scatter about the listed ones, which alone would give
+    a mean log of (b^2 - a^2) / 2.
+    """
     a, b = np.minimum([stars.radius_errors, stars.period_errors], _LOOSEST)
     return stars._replace(speeds=stars.speeds * np.exp((a**2 - b**2) / 2))
 
@@ -167,7 +171,7 @@ def _by_range(
     table: Callable[[Rotators], NodeTable],
     reports: NodeTable,
 ) -> NodeTable:
-    """Return the chance of a value in the range, and cut the limits in `reports` to it."""
+    """Return the probability of a value in the range, and cut the limits in `reports` to it."""
     selected = NodeTable(*map(np.ones_like, reports))
     for end, side in zip(admitted, (UPPER, LOWER), strict=True):
         if np.isfinite(end):

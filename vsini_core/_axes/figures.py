@@ -15,8 +15,9 @@ from .posteriors import cosine_densities
 from .results import AxisFit, Inclinations
 from .rotators import LOWER, UPPER
 
-_MAX_CURVES = 6
-_MAX_NAMED = 30
+_MAX_CURVES = 6  # More stars than this are drawn as intervals, and not as curves.
+_MAX_NAMED = 30  # With more stars than this, there is no room for their names.
+_MAX_ERROR_BARS = 200
 _MAX_DRAWN = 2000
 _ALERT = "#d55e00"
 _LABELS = {
@@ -111,16 +112,17 @@ def equatorial_speeds(stars: Inclinations, *, ax: Any = None) -> Any:
     rows = _drawn_rows(stars)
     drawn = stars._stars.take(rows)
     ax = drawing.axes(ax, r"$2\pi R\,/\,P$ (km/s)", drawing.VSINI)
-    if len(rows) <= 200:
-        across = drawn.speeds * np.hypot(drawn.radius_errors, drawn.period_errors)
-        up = np.where(
-            drawn.sides == 0, np.hypot(drawn.errors, drawn.error_shares * drawn.values), 0
-        )
-        ax.errorbar(drawn.speeds, drawn.values, up, across, "none", ecolor="0.75", elinewidth=0.6)
+    if len(rows) <= _MAX_ERROR_BARS:
+        x_errors = drawn.speeds * np.hypot(drawn.radius_errors, drawn.period_errors)
+        noise = np.hypot(drawn.errors, drawn.error_shares * drawn.values)
+        y_errors = np.where(drawn.sides == 0, noise, 0)  # A limit has no vertical bar.
+        bar_style = {"fmt": "none", "ecolor": "0.75", "elinewidth": 0.6}
+        ax.errorbar(drawn.speeds, drawn.values, y_errors, x_errors, **bar_style)
     for among, style in _kinds(stars, rows, {UPPER: "v", LOWER: "^"}):
         ax.plot(drawn.speeds[among], drawn.values[among], **style)
     end = 1.1 * drawn.speeds.max()
-    if drawn.values.min() > 0 and end > 15 * np.quantile(drawn.speeds, 0.1):
+    has_wide_range = end > 15 * np.quantile(drawn.speeds, 0.1)
+    if has_wide_range and drawn.values.min() > 0:
         ax.set(xscale="log", yscale="log", xlim=(drawn.speeds.min() / 1.3, 1.2 * end))
         ax.set_ylim(drawn.values.min() / 1.3, 1.3 * max(drawn.values.max(), end))
         for axis in (ax.xaxis, ax.yaxis):
@@ -247,13 +249,12 @@ def axis_profile(fit: AxisFit, *, ax: Any = None) -> Any:
         ax.contourf(*nodes, np.maximum(heights.T, -50), bounds, colors=("0.85", "0.6"))
         for confidence, shade in zip(confidences, ("0.85", "0.6"), strict=True):
             ax.fill([], [], color=shade, label=f"{confidence:.0%} joint region")
-        (x, *across), (y, *up) = (fit.parameters[name] for name in names)
-        ax.plot([*across, np.nan, x, x], [y, y, np.nan, *up], color="black", linewidth=1)
+        (x, *x_ends), (y, *y_ends) = (fit.parameters[name] for name in names)
+        ax.plot([*x_ends, np.nan, x, x], [y, y, np.nan, *y_ends], color="black", linewidth=1)
         ax.plot(x, y, "o-", color="black", linewidth=1, label=f"Best fit, {level} intervals")
         shown = nodes[1][heights.max(axis=0) > lowest_shown]
-        ax.set(
-            ylabel=_LABELS[RADIUS_SCALE.name], ylim=(min(shown[0], up[0]), max(shown[-1], up[1]))
-        )
+        y_limits = min(shown[0], y_ends[0]), max(shown[-1], y_ends[1])
+        ax.set(ylabel=_LABELS[RADIUS_SCALE.name], ylim=y_limits)
         heights = heights.max(axis=1)
     shown = np.append(nodes[0][heights > lowest_shown], fit.parameters[names[0]])
     _parameter_axis(ax, names[0], np.sort(shown))

@@ -1,4 +1,4 @@
-"""From the stars to the result of `fit_axes`: intervals, tests, assumptions and warnings."""
+"""Builds the result of `fit_axes`, with its intervals, tests, assumptions and warnings."""
 
 import math
 
@@ -14,7 +14,9 @@ from .members import Members
 from .results import AxisFit
 from .widths import equation_of, width_posterior, with_free_width
 
-_MANY_OUTLIERS = 0.2  # Surveys of periods report a few percent of aliases.
+# A larger fraction of outliers gives a warning. In surveys, only a few percent of the periods are
+# aliases of the true ones.
+_MANY_OUTLIERS = 0.2
 
 
 def fit(members: Members, setup: Setup) -> AxisFit:
@@ -39,11 +41,11 @@ def fit(members: Members, setup: Setup) -> AxisFit:
     parameters |= {name: Parameter(x, x, x) for name, x in fixed.items() if name not in parameters}
     if width is not None:
         parameters["broadening_scale"] = width.parameter(setup.level)
-    chances = np.full(len(members.rows), np.nan)
-    chances[members.rows] = best.outlier_chances
-    share = float(best.outlier_chances.mean())
+    outlier_probability = np.full(len(members.rows), np.nan)
+    outlier_probability[members.rows] = best.outlier_chances
+    outlier_fraction = float(best.outlier_chances.mean())
 
-    messages = members.warnings + _fit_warnings(setup, parameters, share, test.pvalue)
+    messages = members.warnings + _fit_warnings(setup, parameters, outlier_fraction, test.pvalue)
     if fit_pvalue < rivals.SIGNIFICANT:
         messages.append(rivals.other_laws(equation, check, best, fit_pvalue))
     if test.pvalue < rivals.SIGNIFICANT:
@@ -62,8 +64,8 @@ def fit(members: Members, setup: Setup) -> AxisFit:
         fit_pvalue=fit_pvalue,
         log_likelihood=best.log_likelihood,
         profile=best.surface.profile(),
-        outlier_share=share,
-        outlier_probability=chances,
+        outlier_share=outlier_fraction,
+        outlier_probability=outlier_probability,
         n_stars=len(stars.values),
         confidence_level=setup.level,
         assumptions=(*_assumptions(setup, equation.overdispersion), *tests, *members.assumptions),
@@ -75,7 +77,10 @@ def fit(members: Members, setup: Setup) -> AxisFit:
 
 
 def _widened(scale: Parameter, scale_error: float) -> Parameter:
-    """Allow for a bias that no number of stars removes."""
+    """Widen the scale's interval for the bias from errors of radius and period.
+
+    More stars do not remove this bias, which the header of equation.py explains.
+    """
     low = max(scale.low / (1 + scale_error), RADIUS_SCALE.low)
     high = min(scale.high * (1 + scale_error), RADIUS_SCALE.high)
     return Parameter(scale.value, low, high)
@@ -110,10 +115,10 @@ def _assumptions(setup: Setup, overdispersion: float) -> list[str]:
 
 
 def _fit_warnings(
-    setup: Setup, parameters: dict[str, Parameter], share: float, pvalue: float
+    setup: Setup, parameters: dict[str, Parameter], outlier_fraction: float, pvalue: float
 ) -> list[str]:
     templates = []
-    if share > _MANY_OUTLIERS:
+    if outlier_fraction > _MANY_OUTLIERS:
         templates.append(
             "{share:.0%} of the stars fit only as outliers, so the model does not describe them; "
             "check the units, the errors, {option.radius_scale} and the law"
@@ -127,4 +132,4 @@ def _fit_warnings(
         )
     if not setup.family.free and pvalue < rivals.REJECTED:
         templates.append("the stars reject the isotropic axes that the fit assumes (p = {p:.1g})")
-    return [Message(template, share=share, p=pvalue) for template in templates]
+    return [Message(template, share=outlier_fraction, p=pvalue) for template in templates]

@@ -1,4 +1,4 @@
-"""A table's rotators as the shared model of measurement sees them, and those that a fit can use."""
+"""Finds how the stars were measured, and selects those that a fit of the axes can use."""
 
 import dataclasses
 import math
@@ -23,15 +23,19 @@ from . import assumptions
 from .rotators import Equators, Rotators, ratio_quartiles
 
 MAX_STARS = 100_000
-_FEW = 20  # So few stars can share a value or a unit by chance, so nothing is inferred from them.
+# Fewer stars than this can share a value, or a unit of rounding, by chance. So the settings in
+# _SEARCHES are not inferred from such a sample.
+_FEW = 20
 _SEARCHES = ("rounding", "floor", "ceiling")
-_NEIGHBOURS = 9
+_NEIGHBOURS = 9  # A missing error is replaced by the median error of this many similar stars.
 
 
 class Members(NamedTuple):
+    """The stars that enter a fit of the axes, and what was assumed about them."""
+
     stars: Rotators
-    rows: Flags  # This marks which of the caller's rows the stars are.
-    selection: SelectionOption  # A range is of measured speeds, before any rounding.
+    rows: Flags  # This is True for each of the caller's rows that is among the stars.
+    selection: SelectionOption  # If this is a range, it applies to measured speeds before rounding.
     assumptions: list[str]
     warnings: list[str]
     has_free_width: bool
@@ -40,7 +44,7 @@ class Members(NamedTuple):
 def measurement_of(
     stars: Stars, settings: MeasurementSettings, selection: SelectionOption = None
 ) -> tuple[Measurement, Inspection | None]:
-    """Return the model of measurement, and its inspection if the stars are enough for one."""
+    """Return the model of measurement, and its inspection if the sample allows one."""
     if settings.noise == "quadrature":
         template = "{option.noise:quadrature} cannot be modelled together with radii and periods"
         raise InputValueError(Message(template))
@@ -63,6 +67,7 @@ def measurement_of(
 
 
 def _as_stated(settings: MeasurementSettings) -> Measurement:
+    """Return the model of measurement that the settings state, without looking at the stars."""
     zones = as_rounding(settings.rounding)
     lattice = Lattice(() if isinstance(zones, str) else zones, 0.0)
     floor = ceiling = None
@@ -70,15 +75,14 @@ def _as_stated(settings: MeasurementSettings) -> Measurement:
         floor = settings.floor, lattice.boundary_above(settings.floor)
     if isinstance(settings.ceiling, float):
         ceiling = settings.ceiling, -lattice.boundary_above(-settings.ceiling)
+    scale = settings.broadening_scale
     return Measurement(
         lattice.rounding,
         floor=floor,
         ceiling=ceiling,
         noise=Noise("gaussian" if settings.noise == "auto" else settings.noise, knee=1e-6),
         error_scale=float(settings.error_scale),
-        broadening_scale=1.0
-        if settings.broadening_scale == "free"
-        else float(settings.broadening_scale),
+        broadening_scale=1.0 if scale == "free" else float(scale),
     )
 
 
@@ -105,8 +109,8 @@ def members_of(
     stars, equators = stars.take(rows), equators.take(rows)
     _refuse_unusable(stars, len(rows), selection)
 
-    # 2. Find how they were measured. To drop the stars without errors, which are often the
-    # limits, would bias the fit.
+    # 2. Find how the stars were measured, and fill in missing errors. The stars without errors are
+    #    often the limits, so the fit would be biased if they were dropped.
     measurement, inspection = measurement_of(stars, settings, selection)
     missing = {
         "v sin i": stars.errors if measurement.typical_errors else None,
@@ -126,6 +130,7 @@ def members_of(
     if zeros := np.count_nonzero((stars.values <= measurement.negligible) & (rotators.sides > 0)):
         assumed.append(f"A v sin i of zero is an upper limit: {assumptions.stars_counted(zeros)}.")
 
+    # 3. Collect the warnings and the assumptions.
     warnings = assumptions.error_warnings(rotators)
     if inspection is not None:
         warnings += pile_warnings(inspection) + assumptions.cut_warnings(inspection)
@@ -156,7 +161,7 @@ def _refuse_odd_ratios(stars: Rotators) -> None:
     if not ((stars.sides == 0) & (stars.values > 0)).any():
         raise InputValueError("every v sin i is a limit or not positive, which fixes no law")
     ratio = ratio_quartiles(stars)[1]
-    if not 0.01 < ratio < 100:  # No law of axes comes near either, but a wrong unit does.
+    if not 0.01 < ratio < 100:  # No law of axes gives such a ratio, but a wrong unit does.
         raise InputValueError(
             f"v sin i is typically {ratio:.3g} times 2 pi R / P; the units should be km/s, "
             "solar radii and days"

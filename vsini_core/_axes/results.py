@@ -23,7 +23,7 @@ _MAX_DENSITIES = 10**8
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Inclinations(Frozen):
-    """What `inclinations` returns: an entry for each row, or plain numbers for a single star.
+    """The result of `inclinations`, with an entry for each row, or plain numbers for one star.
 
     A star with a missing input has NaN. The result is immutable and picklable.
 
@@ -32,7 +32,7 @@ class Inclinations(Frozen):
     inclination, inclination_interval : numpy.ndarray, Band
         The posterior median and central interval of i in degrees, from 0 (pole-on) to 90.
     cos_inclination, cos_inclination_interval : numpy.ndarray, Band
-        The same of cos i.
+        The posterior median and central interval of cos i.
     velocity : numpy.ndarray
         The equatorial speed 2 pi R / P in km/s, from the radius and period alone.
     too_fast : numpy.ndarray of bool
@@ -124,34 +124,37 @@ class Inclinations(Frozen):
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class AxisFit(Frozen):
-    """What `fit_axes` returns. It is immutable and picklable.
+    """The result of `fit_axes`. It is immutable and picklable.
 
     Attributes
     ----------
     law : InclinationLaw
         The best law, for the ``inclination`` option of `deconvolve` and `inclinations`.
     parameters : mapping of str to Parameter
-        The law's, by the names that its class takes, "radius_scale", and "broadening_scale" if
-        that was free. An end of an interval that equals the end of the parameter's range is no
-        bound.
+        The parameters of the law, under the names that its class takes. There is also
+        "radius_scale", and "broadening_scale" if that was free. If an interval reaches an end of
+        the parameter's allowed range, the data set no bound on that side.
     isotropy_pvalue : float
-        The chance that isotropic axes would favor the law as much as these stars do. It sees
-        only the alignment that this kind of law describes; by default that is edge-on.
+        The probability that stars with isotropic axes would favor the law as much as these stars
+        do. The test detects only the alignment that this kind of law describes, which by default
+        is towards edge-on.
     fit_pvalue : float
-        The chance of so poor a fit, if this kind of law is right and no kind of outlier exceeds
-        5%. Where it is small, neither the parameters nor a large `isotropy_pvalue` can be trusted.
+        The probability of so poor a fit, if this kind of law is right and no kind of outlier
+        exceeds 5%. If it is small, neither the parameters nor a large `isotropy_pvalue` can be
+        trusted.
     log_likelihood : float
-        At the best fit, with densities in s/km.
+        The log likelihood at the best fit, with densities in s/km.
     profile : mapping of str to numpy.ndarray
-        Nodes of the law's concentration and of "radius_scale", whichever are free, and
-        "log_likelihood" on their grid: relative to its peak, with all else at its best. With both
-        free it shows how they trade.
+        The profile likelihood. It holds the nodes of the law's concentration and of
+        "radius_scale", whichever are free, and "log_likelihood" on their grid. That is relative to
+        its peak, and is maximized over all other parameters. If both are free, it shows how one
+        can make up for the other.
     outlier_share : float
-        The fitted share of stars whose v sin i, radius and period do not belong together.
+        The fitted fraction of stars whose v sin i, radius and period contradict each other.
     outlier_probability : numpy.ndarray
-        Each row's chance of being one; NaN for a row that was left out.
+        Each row's posterior probability of being an outlier, or NaN if the row was left out.
     n_stars : int
-        How many were fitted.
+        The number of stars that were fitted.
     confidence_level : float
         The level of the intervals.
     assumptions, warnings : tuple of str

@@ -1,4 +1,4 @@
-"""Stars with a v sin i, a radius and a period: the caller's columns, checked."""
+"""Reads and checks the columns of stars that have a v sin i, a radius and a period."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,19 +15,22 @@ from .._util.errors import InputTypeError, InputValueError
 from .._util.messages import Option
 from .._util.types import Flags, Floats
 
-SOLAR_SPEED = 2 * math.pi * 695_700 / 86_400  # km/s at one solar radius and a period of one day.
+# This is the equatorial speed in km/s of a star of one solar radius with a period of one day.
+SOLAR_SPEED = 2 * math.pi * 695_700 / 86_400
 UPPER, LOWER = 1.0, -1.0
-_LEAST_ERROR = 1e-6  # Of the speed. It makes an exact value a density.
+# Each error is at least this fraction of the speed, so that an exact value has a finite likelihood.
+_LEAST_ERROR = 1e-6
 _VALUES_AT_ONCE = 1 << 18
-# The mean and the standard deviation of sin^2(latitude), for spots spread evenly up to 40 degrees.
+# These are the mean and the standard deviation of sin^2(latitude), for spots that are spread evenly
+# up to a latitude of 40 degrees.
 _SPOT_MEAN, _SPOT_SPREAD = 0.1473, 0.1268
 
 
 class Equators(NamedTuple):
-    """What radii and periods say of the stars. NaN is missing."""
+    """The equatorial speeds that follow from radii and periods. NaN marks a missing value."""
 
-    speeds: Floats  # 2 pi R / P, in km/s.
-    radius_errors: Floats  # Relative, as are the next.
+    speeds: Floats  # These are 2 pi R / P, in km/s.
+    radius_errors: Floats  # The errors of the radius and of the period are relative.
     period_errors: Floats
     shear: float
 
@@ -37,16 +40,19 @@ class Equators(NamedTuple):
 
 
 class Rotators(NamedTuple):
-    """The columns of the kernel's `Star`. Speeds are in km/s, and NaN is missing."""
+    """Stars with a v sin i and an equatorial speed. Speeds are in km/s, and NaN means missing.
 
-    values: Floats  # A limit, or the middle of the interval that a detection stands for.
-    units: Floats  # The width of that interval.
-    sides: Floats  # UPPER or LOWER for a limit, or zero.
+    The columns are in the order of the fields of `Star` in src/inclination.pyx.
+    """
+
+    values: Floats  # This is a limit, or the middle of the interval that a detection stands for.
+    units: Floats  # This is the width of that interval, which is zero without rounding.
+    sides: Floats  # This is UPPER or LOWER for a limit, and zero for a detection.
     errors: Floats
-    error_shares: Floats  # The part of the noise that is in proportion to the speed.
-    widths: Floats  # The broadening, and its scatter.
-    width_errors: Floats
-    speeds: Floats  # This and the next as in `Equators`.
+    error_shares: Floats  # Further noise has this standard deviation, as a fraction of the speed.
+    widths: Floats  # This is the line broadening that is not due to rotation.
+    width_errors: Floats  # This is the scatter of that broadening.
+    speeds: Floats  # The last three columns are those of `Equators`.
     radius_errors: Floats
     period_errors: Floats
 
@@ -54,15 +60,16 @@ class Rotators(NamedTuple):
     def of(cls, stars: Stars, equators: Equators, measurement: Measurement) -> "Rotators":
         low, high, sigmas = measurement.intervals(stars)
         is_limit = [np.isinf(low), np.isinf(high)]
-        errors, shares = sigmas, np.zeros(len(sigmas))
-        if measurement.noise.law == "fractional":  # Its standard deviation is sigma hypot(knee, y).
-            errors, shares = sigmas * measurement.noise.knee, sigmas
+        errors, relative_errors = sigmas, np.zeros(len(sigmas))
+        # Fractional noise has the standard deviation sigma hypot(knee, y).
+        if measurement.noise.law == "fractional":
+            errors, relative_errors = sigmas * measurement.noise.knee, sigmas
         return cls(
             np.select(is_limit, [high, low], (low + high) / 2),
             np.select(is_limit, [0, 0], high - low),
             np.select(is_limit, [UPPER, LOWER]),
             errors,
-            shares,
+            relative_errors,
             *measurement.broadenings_of(stars),
             *equators[:3],
         )
@@ -72,15 +79,21 @@ class Rotators(NamedTuple):
 
     @property
     def speed_errors(self) -> Floats:
-        """All errors that are in proportion to the speed, together."""
+        """The sum in quadrature of all errors that are in proportion to the speed."""
         return np.sqrt(self.radius_errors**2 + self.period_errors**2 + self.error_shares**2)
 
     def measured(self, projected: Floats) -> tuple[Floats, Floats]:
-        """To first order, the mean and the standard deviation of the measured speed, given y."""
+        """Return the mean and the standard deviation of the measured speed, given v sin i.
+
+        The errors are propagated to first order.
+        """
         mean = np.hypot(projected, self.widths)
-        share = np.where(self.widths > 0, projected**2 / (mean**2 + 1e-300), 1)
-        relative = share**2 * (self.radius_errors**2 + self.period_errors**2) + self.error_shares**2
-        variance = self.errors**2 + relative * mean**2 + (1 - share) * self.width_errors**2
+        # This fraction of the squared line width is due to rotation.
+        rotation = np.where(self.widths > 0, projected**2 / (mean**2 + 1e-300), 1)
+        equator_variance = self.radius_errors**2 + self.period_errors**2
+        relative_variance = rotation**2 * equator_variance + self.error_shares**2
+        width_variance = (1 - rotation) * self.width_errors**2
+        variance = self.errors**2 + relative_variance * mean**2 + width_variance
         return mean, np.sqrt(variance)
 
     def complete(self) -> Flags:
@@ -90,27 +103,30 @@ class Rotators(NamedTuple):
         return self._replace(widths=factor * self.widths, width_errors=factor * self.width_errors)
 
     def as_limits(self, value: float | Floats, side: float) -> "Rotators":
-        """The same stars, known only to be measured on one side of a value."""
+        """Return the same stars, with each measurement replaced by a limit at this value."""
         zeros = np.zeros(len(self.values))
         return self._replace(values=zeros + value, units=zeros, sides=zeros + side)
 
     def unrounded(self, finer_than: float | Floats = math.inf) -> "Rotators":
-        """Rounding as noise of the same variance, unit^2 / 12."""
+        """Replace any rounding below `finer_than` by noise of the same variance, unit^2 / 12."""
         units = np.where(self.units < finer_than, self.units, 0)
         errors = np.hypot(self.errors, units / math.sqrt(12))
         return self._replace(units=self.units - units, errors=errors)
 
     def packed(self) -> Floats:
+        """Return the array that the compiled code takes, with one row for each star."""
         least = _LEAST_ERROR * np.maximum(self.speeds, np.abs(self.values))
-        # Rounding that is finer than the errors differs from noise by under 1e-3, and costs less.
+        # Rounding that is finer than the errors is treated as noise. That is faster, and differs
+        # by less than 1e-3.
         stars = self.unrounded(finer_than=np.hypot(self.errors, self.speed_errors * self.values))
         return np.column_stack(stars._replace(errors=np.maximum(stars.errors, least)))
 
     def log_likelihoods(self, sines: Floats) -> Floats:
-        """Of each star (row) at each sin i (column)."""
+        """Return the log likelihood of each star (row) at each sin i (column)."""
         packed, sines = self.packed(), np.ascontiguousarray(sines)
         rows = np.empty((len(packed), len(sines)))
-        step = max(_VALUES_AT_ONCE // max(len(sines), 1), 1)  # Ctrl-C is heard between the calls.
+        # The work is split into short calls, because Python handles Ctrl-C only between them.
+        step = max(_VALUES_AT_ONCE // max(len(sines), 1), 1)
         for start in range(0, len(packed), step):
             part = slice(start, start + step)
             rows[part] = inclination.log_likelihoods(packed[part], sines)
@@ -118,8 +134,9 @@ class Rotators(NamedTuple):
 
 
 def ratio_quartiles(stars: Rotators) -> list[float]:
-    """Of v sin i over the equatorial speed, among the detections above zero."""
-    # A value near its broadening gives only a rough v sin i, but one that is above zero.
+    """Return the quartiles of v sin i over the equatorial speed, for the positive detections."""
+    # The broadening is removed in quadrature. A value near its broadening gives only a rough
+    # v sin i, which is kept positive by taking at least a quarter of the value.
     projected = np.sqrt(np.maximum(stars.values**2 - stars.widths**2, stars.values**2 / 16))
     ratios = (projected / stars.speeds)[(stars.sides == 0) & (stars.values > 0)]
     return np.quantile(ratios, [0.25, 0.5, 0.75]).tolist()
@@ -134,30 +151,34 @@ def read_rotators(
     differential_rotation: Any,
     **optional: Any,
 ) -> tuple[Stars, Equators]:
-    """Every row, complete or not. Errors of radius or period that are not given are zero."""
+    """Return all rows, including incomplete ones. Radius and period errors default to zero."""
     shear = checks.within(differential_rotation, Option("differential_rotation"), -0.5, 0.5)
     stars = StarColumns(vsini, **optional).read()
     present = ~np.isnan(stars.values)
     if not (np.abs(stars.values[present]) < LARGEST_SPEED).all():
         raise InputValueError("vsini holds an infinite or fill value; use NaN for a missing one")
-    periods, of_period = with_relative_errors(period, period_errors, "period", "d", present)
-    radii, of_radius = with_relative_errors(radius, radius_errors, "radius", "solRad", present)
+    periods, period_errors = with_relative_errors(period, period_errors, "period", "d", present)
+    radii, radius_errors = with_relative_errors(radius, radius_errors, "radius", "solRad", present)
 
-    # At the latitude l a spot's period is P_equator / (1 - shear sin^2 l).
+    # At the latitude l a spot's period is P_equator / (1 - shear sin^2 l). The latitude is unknown,
+    # so its mean corrects the period, and its spread adds to the period's error.
     lag = 1 - shear * _SPOT_MEAN
     speeds = SOLAR_SPEED * radii / (periods * lag)
-    of_period = np.hypot(of_period, shear * _SPOT_SPREAD / lag)
+    period_errors = np.hypot(period_errors, shear * _SPOT_SPREAD / lag)
 
     if (negative := stars.values < 0).any():
         typical = max(float(np.fmax.reduce(speeds[negative], initial=0)), 1)
         refuse_sentinel(float(stars.values[negative].min()), typical, [stars.take(negative)])
-    return stars, Equators(speeds, of_radius, of_period, shear)
+    return stars, Equators(speeds, radius_errors, period_errors, shear)
 
 
 def with_relative_errors(
     given: Any, errors: Any, name: str, unit: str, present: Flags
 ) -> tuple[Floats, Floats]:
-    """Positive values and their relative errors. A row without v sin i may hold anything."""
+    """Return a checked column of positive values, and their relative errors.
+
+    A row that has no v sin i (is not `present`) may hold anything, and gets the value NaN.
+    """
     if given is None:
         raise InputTypeError(f"{name} must be a number or an array, not None")
     values = np.where(present, as_column(given, name, size=len(present), unit=unit).read(), np.nan)

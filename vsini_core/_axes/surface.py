@@ -1,8 +1,12 @@
-"""The likelihood on a grid that closes in on its peak, and the intervals read from it.
+"""The likelihood on a grid that zooms in on its peak, and the profile-likelihood intervals.
 
-A grid finds the best of several peaks and the ends of flat ridges, where optimizers stall. In place
-of a free scale it spans the log of the mean ratio, scale times mean sin i. The data fix that under
-any law, so the ridge along which scale and alignment trade lies along the grid.
+A grid is used because it finds the best of several peaks, and the ends of flat ridges, where an
+optimizer would stall.
+
+Larger radii and axes nearer to edge-on have much the same effect, which makes such a ridge. So if
+the scale on the radii is free, the last axis of the grid is not that scale, but the log of the mean
+ratio: the scale times the mean sin i. The data fix this ratio under any law, so the ridge then runs
+parallel to the other axes.
 """
 
 import itertools
@@ -17,13 +21,17 @@ from .equation import Equation
 from .families import RADIUS_SCALE, LawFamily
 from .ratios import SineLaw
 
-# By the number of free parameters: the nodes on each axis, and those interpolated between them.
+# The keys are numbers of free parameters. The likelihood is computed at _NODES points on each axis
+# (the coarse grid), and is interpolated to _FINE_NODES points (the fine grid).
 _NODES = {0: 1, 1: 25, 2: 17, 3: 13}
 _FINE_NODES = {0: 1, 1: 1201, 2: 241, 3: 73}
 _MAX_ZOOMS = 16
-_MARGIN = 4.0  # In log likelihood. The grid keeps all that lies this far below an interval's ends.
-_WORTH_A_ZOOM = 0.6  # Of a span.
-_SOFTNESS = 10.0  # In log likelihood. Greater depths are interpolated by their logarithm.
+# A zoom keeps the points whose log likelihood is at most this far below that at an interval's ends.
+_MARGIN = 4.0
+_WORTH_A_ZOOM = 0.6  # The grid zooms in if an axis would shrink below this fraction of its span.
+# Where the log likelihood is more than about this far below its peak, the logarithm of that depth
+# is interpolated in place of the depth itself.
+_SOFTNESS = 10.0
 _MEAN_RATIOS = (math.log(0.02), math.log(RADIUS_SCALE.high))
 _Span = tuple[float, float]
 
@@ -32,18 +40,18 @@ class Surface(NamedTuple):
     """The penalized log likelihood on the fine grid."""
 
     family: LawFamily
-    coordinates: list[Floats]  # Of each free parameter of the law.
-    log_scales: Floats  # On the grid, whose last axis has one node if the scale is fixed.
-    heights: Floats  # Minus infinity where the scale is out of its range.
+    coordinates: list[Floats]  # These are the nodes of each free parameter of the law.
+    log_scales: Floats  # Each point has a scale. If that is fixed, the last axis has one node.
+    heights: Floats  # The log likelihood is minus infinity where the scale is out of its range.
 
     def best(self) -> tuple[list[float], float]:
-        """The coordinates of the law and the scale at the peak."""
+        """Return the coordinates of the law, and the scale, at the peak."""
         peak = np.unravel_index(self.heights.argmax(), self.heights.shape)
         at_peak = [float(nodes[k]) for nodes, k in zip(self.coordinates, peak, strict=False)]
         return at_peak, math.exp(self.log_scales[peak])
 
     def parameters(self, drop: float) -> dict[str, Parameter]:
-        """The free ones, each over the range where its profile is within `drop` of the peak."""
+        """Return the free parameters, with the ranges where their profiles are within `drop`."""
         excess = self.heights - (self.heights.max() - drop)
         peak, scale = self.best()
         found = {}
@@ -57,7 +65,7 @@ class Surface(NamedTuple):
         return found
 
     def profile(self) -> dict[str, Floats]:
-        """Over the concentration and the scale, whichever are free."""
+        """Return the profile log likelihood over the concentration and the scale, where free."""
         heights = self.heights - self.heights.max()
         found = {}
         if self.coordinates:
@@ -65,6 +73,8 @@ class Surface(NamedTuple):
         if heights.shape[-1] == 1:
             heights = heights[..., 0]
         else:
+            # Each law has its own nodes of the scale, so all are interpolated to common ones. A
+            # very low finite value stands in for minus infinity during the interpolation.
             shown = self.log_scales[heights > -2 * _MARGIN]
             logs = np.linspace(shown.min(), shown.max(), _FINE_NODES[2])
             found[RADIUS_SCALE.name] = np.exp(logs)
@@ -81,7 +91,7 @@ class Surface(NamedTuple):
 
 
 def _crossing(nodes: Floats, excess: Floats) -> float:
-    """Where a profile first rises above zero."""
+    """Return the coordinate at which `excess` first reaches zero, by linear interpolation."""
     k = int(np.argmax(excess >= 0))
     if not k:
         return float(nodes[0])
@@ -89,7 +99,12 @@ def _crossing(nodes: Floats, excess: Floats) -> float:
 
 
 def _scale_parameter(scale: float, allowed: Floats, step: float) -> Parameter:
-    """From the logs of the scales that are allowed. Each law of the grid has its own nodes."""
+    """Return the scale with its interval, given the log scales of the points that are `allowed`.
+
+    Each law has its own nodes of the scale, so there is no common profile to interpolate. The
+    interval ends half a `step` beyond the outermost point, or at the end of the scale's range if
+    that is within one step.
+    """
     start, end = RADIUS_SCALE.span()
     low = start if allowed.min() < start + step else allowed.min() - step / 2
     high = end if allowed.max() > end - step else allowed.max() + step / 2
@@ -99,13 +114,20 @@ def _scale_parameter(scale: float, allowed: Floats, step: float) -> Parameter:
 def explore(
     equation: Equation, family: LawFamily, scale: float | None, least: float, drop: float
 ) -> Surface:
-    """Map the peak down to `drop` below it. A `scale` of None is free; `least` is in radians."""
+    """Return a surface that covers all points whose log likelihood is within `drop` of the peak.
+
+    A `scale` of None is free. Stars inclined by less than `least`, in radians, are missing.
+    """
     limits = [axis.span() for axis in family.free]
     spans = list(limits)
     if scale is None:
-        start = math.log(min(max(equation.typical_ratio, 0.05), 1.2))
+        # The first span lies around the stars' median ratio. It reaches at least a mean ratio of
+        # 0.55, so that some of its points have a scale within the allowed range.
+        log_ratio = math.log(min(max(equation.typical_ratio, 0.05), 1.2))
+        lowest = log_ratio - 0.35
+        highest = max(log_ratio + 0.15, math.log(0.55))
         limits.append(_MEAN_RATIOS)
-        spans.append((start - 0.35, max(start + 0.15, math.log(0.55))))  # Some scale is in range.
+        spans.append((lowest, highest))
     count, fine = _NODES[len(spans)], _FINE_NODES[len(spans)]
     laws: dict[tuple[float, ...], SineLaw] = {}
 
@@ -123,13 +145,13 @@ def explore(
         heights = equation.log_likelihoods(np.concatenate(weights))
         return np.reshape(log_scales, shape), heights.reshape(shape)
 
-    # Zoom in on all that may lie within reach of the peak, until the grid stops moving.
+    # Zoom in on the points near the peak, until the grid no longer needs to shrink or to move.
     for _ in range(_MAX_ZOOMS):
         nodes = [np.linspace(*span, count) for span in spans]
         coarse = evaluate(nodes)
         log_scales, heights = _refined(*coarse, fine, scale is None)
         depths = heights.max() - heights
-        # Allow for the grid's own error, but not where it would keep a coarse grid from closing in.
+        # Allow for the error of the coarse grid. If the grid then cannot shrink, allow for less.
         for grid_error in _grid_error(coarse[1]) * np.array([1, 0.25, 0]):
             wanted = depths <= drop + _MARGIN + grid_error
             moved = [_moved(span, limits[k], wanted, k, count) for k, span in enumerate(spans)]
@@ -144,7 +166,10 @@ def explore(
 
 
 def _grid_error(heights: Floats) -> float:
-    """How much a coarse grid can miss: a parabola's top hides a quarter of the fall to the next."""
+    """Return how far the true peak can lie above the highest node of a coarse grid.
+
+    For a parabola, that is at most a quarter of the fall from that node to its lower neighbour.
+    """
     peak = [int(k) for k in np.unravel_index(heights.argmax(), heights.shape)]
     falls = []
     for axis, k in enumerate(peak):
@@ -154,7 +179,10 @@ def _grid_error(heights: Floats) -> float:
 
 
 def _moved(span: _Span, limits: _Span, wanted: Flags, axis: int, count: int) -> _Span:
-    """The wanted points and a coarse step on either side, or far more where they meet an end."""
+    """Return the next span of an axis: the wanted points, and one coarse step on either side.
+
+    Where the wanted points reach an end of the span, it grows there by half of its width.
+    """
     others = tuple(k for k in range(wanted.ndim) if k != axis)
     places = np.flatnonzero(wanted.any(axis=others)) / (wanted.shape[axis] - 1)
     start = places[0] - (1 / (count - 1) if places[0] > 0 else 0.5)
@@ -164,6 +192,7 @@ def _moved(span: _Span, limits: _Span, wanted: Flags, axis: int, count: int) -> 
 
 
 def _is_cut_off(inside: Flags, spans: list[_Span], limits: list[_Span]) -> bool:
+    """Tell whether the points `inside` reach an edge of the grid that could still move out."""
     return any(
         span[end] != limits[axis][end] and inside.take(end, axis).any()
         for axis, span in enumerate(spans)
@@ -174,7 +203,8 @@ def _is_cut_off(inside: Flags, spans: list[_Span], limits: list[_Span]) -> bool:
 def _refined(
     log_scales: Floats, heights: Floats, fine: int, scale_is_free: bool
 ) -> tuple[Floats, Floats]:
-    # Cubics ring beside cliffs, so depths below the peak are compressed to be interpolated.
+    """Interpolate the log scales and the log likelihoods from the coarse grid to the fine one."""
+    # A cubic oscillates beside a steep fall, so the depths below the peak are compressed first.
     top = heights.max()
     depths = np.log1p((top - heights) / _SOFTNESS)
     for axis, count in enumerate(heights.shape):
@@ -190,7 +220,10 @@ def _refined(
 
 
 def _cubic_weights(count: int, fine: int) -> Floats:
-    """(fine, count): Lagrange's cubic through the four nearest of evenly spaced nodes."""
+    """Return the (fine, count) matrix that interpolates between evenly spaced nodes.
+
+    Each row holds the weights of Lagrange's cubic through the four nearest nodes.
+    """
     places = np.linspace(0, count - 1, fine)
     first = np.clip(places.astype(int) - 1, 0, count - 4)
     weights = np.zeros((fine, count))

@@ -29,7 +29,7 @@ from .terminal import complain, with_flags
 _MOST_GROUPS, _MOST_DRAWN = 1000, 6
 _DRAWN = ("vsini", "covariate", "upper_limits", "lower_limits")
 _MOST_ROWS = 8
-_SECONDS_PER_TREND = 0.3
+_SECONDS_PER_TREND = 0.3  # This rough cost decides whether it pays to start processes.
 
 
 def deconvolve_along(
@@ -48,7 +48,7 @@ def deconvolve_along(
         raise InputValueError(Message("no group could be fitted; the first: {why}", why=reason))
 
     records = {label: _record(item, samples[label]["covariate"]) for label, item in trends.items()}
-    # A bin's label names its column already.
+    # The label of a bin already names its column, so it needs no prefix.
     named = all(key.edges is not None for key in keys)
     prefix = "" if named else ", ".join(label_text(key.column) for key in keys) + " = "
     lines = []
@@ -72,7 +72,7 @@ def deconvolve_along(
 def _fit_trends(
     plan: Plan, samples: dict[Any, Any], along: str, grouped: bool
 ) -> dict[Any, Trend | Failure]:
-    """A group may fail, and the others go on."""
+    """Fit a trend to each sample. If one group fails, the other groups are still fitted."""
     if not grouped:
         trends: list[Any] = [fit_trend(plan, StarColumns(**samples[None]), along)]
     else:
@@ -96,7 +96,10 @@ def _attempt_all(plan: Plan, along: str, samples: list[Any]) -> list[Trend | Fai
 
 
 def round_values(trend: Trend, covariate: Floats) -> Floats:
-    """The covariate's own values if they are few, or else round ones that span the stars."""
+    """Return the values of the covariate for the rows of the printed table.
+
+    They are the stars' own values if these are few, and otherwise round numbers that span them.
+    """
     start, end = trend.covariate[[0, -1]]
     values = covariate[(covariate >= start) & (covariate <= end)]
     if len(distinct := np.unique(values)) <= _MOST_ROWS:
@@ -104,10 +107,12 @@ def round_values(trend: Trend, covariate: Floats) -> Floats:
     low, high = np.quantile(values, [0.005, 0.995])
     if low == high:
         low, high = start, end
+    # Take the smallest round step that covers the range in at most _MOST_ROWS steps.
     decade = 10.0 ** math.floor(math.log10((high - low) / _MOST_ROWS))
     step = next(k * decade for k in (1, 2, 2.5, 5, 10) if high - low <= _MOST_ROWS * k * decade)
     rows = (step * np.arange(math.ceil(low / step), math.floor(high / step) + 1)).tolist()
-    # Even steps can miss a crowd at one end and a thin tail at the other.
+    # Even steps can miss many stars crowded at one end, and a thin tail at the other. So the two
+    # ends and the median each get a row, rounded to a tenth of a step, unless one is already near.
     for wanted in (start, end, np.median(values)):
         if np.abs(np.subtract(rows, wanted)).min() > step / 3:
             inward = math.floor if wanted == end else math.ceil

@@ -48,7 +48,7 @@ _EXAMPLES = {
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
-        # An abbreviation that works today would break when a flag is added.
+        # Abbreviated flags are refused, because a new flag could make a working one ambiguous.
         formatter = argparse.RawDescriptionHelpFormatter
         super().__init__(allow_abbrev=False, formatter_class=formatter, **settings)
 
@@ -134,8 +134,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_common_fitting(models)
     _add_running(models, remote=False)
 
-    for of_speeds in (single, cures, two, models):
-        quantities.add_flags(of_speeds, RELATIVE_TO)
+    for subcommand in (single, cures, two, models):
+        quantities.add_flags(subcommand, RELATIVE_TO)
 
     inclinations.add_flags(command("inclinations", "Each star's inclination, from R and P."))
     axes.add_flags(command("axes", "Fit the law of spin axes and a scale on the radii."))
@@ -179,7 +179,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_fitting(parser: Any) -> None:
-    """Any method, with the flags of all."""
+    """Add --method and the flags of every method, for a subcommand that can use any of them."""
     _add_common_fitting(parser)
     add = parser.add_argument_group("methods").add_argument
     add(
@@ -218,7 +218,7 @@ def _add_fitting(parser: Any) -> None:
 
 
 def _add_common_fitting(parser: Any, speeds: bool = True) -> None:
-    """What a subcommand that always uses the likelihood takes."""
+    """Add the flags that all fits share. They suffice where the method is always the likelihood."""
     add = parser.add_argument_group("fitting (speeds in km/s)").add_argument
     add(
         "--inclination",

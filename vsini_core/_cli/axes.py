@@ -66,7 +66,8 @@ def _number_or_free(text: str) -> float | str:
     return text if text == "free" else float(text)
 
 
-_number_or_free.__name__ = "number or 'free'"  # For argparse's message.
+# argparse prints the name of this function when it refuses a value.
+_number_or_free.__name__ = "number or 'free'"
 
 
 def axes(args: Namespace) -> None:
@@ -106,6 +107,7 @@ def axes(args: Namespace) -> None:
 
 
 def _table(fit: AxisFit, summary: dict[str, Any]) -> PlainTable:
+    """Return a row for each parameter, and rows without intervals for the other statistics."""
     rows = dict(fit.parameters)
     for name in ("isotropy_pvalue", "outlier_share", "fit_pvalue"):
         rows[name] = Parameter(summary[name], np.nan, np.nan)
@@ -125,6 +127,7 @@ def _lines(fit: AxisFit, law: str) -> list[str]:
 
 
 def _interval(name: str, parameter: Parameter) -> str:
+    """Describe a parameter. An end of its interval at the end of its range is not a bound."""
     value, low, high = parameter
     if low == high:
         return f"{value:g} (fixed)"

@@ -24,7 +24,7 @@ from .deconvolve import fit
 from .summary import result_lines
 from .terminal import as_flag, complain, with_flags
 
-# The flags that have a twin --second-FLAG, beside those of the measurement.
+# These flags, and those of the measurement, have a twin --second-FLAG for the second sample.
 _TWINS = (
     "selection",
     "vsini-error",
@@ -40,9 +40,8 @@ class _Input(NamedTuple):
 
     args: Namespace  # These are the flags as they hold for this side.
     fitting: dict[str, Any]
-    likelihood: dict[
-        str, Any
-    ]  # These are the same options for the likelihood, which makes the test.
+    # These are the same options with the method "likelihood", which the test always uses.
+    likelihood: dict[str, Any]
     found: Reading
 
 

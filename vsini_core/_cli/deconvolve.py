@@ -44,6 +44,7 @@ _LOST = Failure("the Dask cluster was lost")
 
 
 def fit(sample: dict[str, Any], fitting: dict[str, Any], label: str = "") -> Result:
+    """Fit one sample, and print its warnings with the `label` of the sample."""
     result = Plan(**fitting).fit(StarColumns(**sample))
     for message in result.warnings:
         complain("warning", message, about=label)
@@ -198,13 +199,14 @@ def _deconvolve_groups(
 def _fit_groups(
     samples: dict[Any, Any], fitting: dict[str, Any], scheduler: str | None
 ) -> tuple[dict[Any, Result | Failure], str | None]:
-    """Return the results, and how the cluster was lost if some are missing for that reason."""
+    """Return the results, and the cause if the loss of the cluster left some groups unfitted."""
     if not scheduler:
         plan = Plan(**fitting)
         seconds = sum(plan.seconds(len(sample["vsini"])) for sample in samples.values())
         with process_executor(fitting["workers"], seconds) as executor:
             return _fit_with(executor, samples, fitting), None
-    warnings.filterwarnings("ignore", f".*: {_LOST.reason}$", VsiniWarning)  # It has its own line.
+    # The loss of the cluster is reported as an error at the end, so its warning is not needed.
+    warnings.filterwarnings("ignore", f".*: {_LOST.reason}$", VsiniWarning)
     with cluster.dask_executor(scheduler, lambda chunk: [_LOST] * len(chunk)) as remote:
         results = _fit_with(remote, samples, fitting)
     return results, remote.loss if _LOST in results.values() else None

@@ -55,7 +55,7 @@ def if_failed(
 ) -> list[Diagnosis]:
     """Try the cures, unless the result passes its check or fails only by its formula.
 
-    Of a large catalog only a random part is fitted, so that the wait is short for any size.
+    Only a random part of a large catalog is fitted, so that the wait is short for any size.
     """
     if not fails_check(result):
         return []

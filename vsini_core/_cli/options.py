@@ -1,4 +1,4 @@
-"""From flags to the library's arguments."""
+"""Converts the command's flags to the library's arguments."""
 
 import inspect
 import io
@@ -18,7 +18,7 @@ from .._util import checks
 from .._util.errors import InputValueError
 from . import families
 
-# Each is a field of the settings of the method that takes it.
+# Each of these flags has the name of a field in the settings of the methods that take it.
 _METHOD_FLAGS = (
     "order",
     "rank",
@@ -36,7 +36,7 @@ _METHOD_FLAGS = (
 
 
 def fit_options(args: Namespace, *methods: str) -> list[dict[str, Any]]:
-    """The options of `deconvolve` for each method, checked before any file is read."""
+    """Return the options of `deconvolve` for each method, checked before the catalog is read."""
     settings = method_settings(args, *methods)
     passed_on = ("step", "v_max", "n_resamples", "confidence_level", "workers")
     shared = {
@@ -49,17 +49,18 @@ def fit_options(args: Namespace, *methods: str) -> list[dict[str, Any]]:
         shared |= {"bandwidth": _kde(args), "regularization": args.regularization}
     each = [{"method": own, **shared} for own in settings]
     for fitting in each:
-        Plan(**fitting)
+        Plan(**fitting)  # This raises if an option is invalid.
     return each
 
 
 def as_likelihood(fitting: dict[str, Any]) -> dict[str, Any]:
-    """The same options for the smooth population, where they were for a formula."""
+    """Return the same options with the method "likelihood", keeping the stated measurement."""
     stated = {name: getattr(fitting["method"], name) for name in vars(MeasurementSettings())}
     return fitting | {"method": method_named("likelihood").settings(**stated)}
 
 
 def method_settings(args: Namespace, *methods: str) -> list[MethodSettings]:
+    """Return the settings of each method. A flag that none of them takes is an error."""
     given = {
         flag: value for flag in _METHOD_FLAGS if (value := getattr(args, flag, None)) is not None
     }
@@ -95,6 +96,7 @@ def number_or_name(text: str) -> float | str:
 
 
 def numbers(text: str, problem: str) -> list[float]:
+    """Parse numbers separated by commas, or raise an error with the message `problem`."""
     try:
         return [float(part) for part in text.split(",")]
     except ValueError:
@@ -154,7 +156,7 @@ def law(text: str) -> InclinationLaw:
 
 
 def law_usage(name: str) -> str:
-    """How the command spells a law, such as cone:INCLINATION,HALF_ANGLE."""
+    """Return how the command spells a law, such as cone:INCLINATION,HALF_ANGLE."""
     parameters = ",".join(inspect.signature(LAWS[name]).parameters).upper()
     return f"{name}:{parameters}" if parameters else name
 

@@ -88,7 +88,10 @@ def quantile_bound(result: Result | Periods, level: float) -> str | None:
 
 
 def behind_limits(result: Result | Periods, value: float, low: float, high: float) -> str | None:
-    """Behind limits the data fix only the number of stars, and so only one side of a speed."""
+    """Return a one-sided bound for a value that limits hide, or None if they do not hide it.
+
+    The data fix only the number of stars behind limits, so only one side of the value is known.
+    """
     lowest, highest = constrained_range(result)
     if lowest and value < lowest:
         return f"below {max(lowest, high):.3g}"

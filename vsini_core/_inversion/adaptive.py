@@ -82,9 +82,8 @@ def above_rounding(widths: Widths, rounding: Rounding) -> Widths:
     """
     for start, unit in rounding:
         full_from = start + unit / 2 if start else 0
-        floor = _LEAST_WIDTH_IN_UNITS * unit - _RAMP_SLOPE * np.maximum(
-            full_from - widths.speeds, 0
-        )
+        below_zone = np.maximum(full_from - widths.speeds, 0)
+        floor = _LEAST_WIDTH_IN_UNITS * unit - _RAMP_SLOPE * below_zone
         widths = widths.at_least(floor)
     return widths
 

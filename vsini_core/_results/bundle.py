@@ -1,4 +1,4 @@
-"""What a file holds: labelled results, as a record for each and one long table of curves."""
+"""The content of a file of results: a record for each result, and one long table of curves."""
 
 import importlib.metadata
 import json
@@ -25,7 +25,8 @@ FITS_KEYWORDS = {
     "kind": "KIND",
 }
 
-# Every curve, in the table's order, and what it measures.
+# These are the curves in the order of the table's columns. Each has the unit of the axis, the unit
+# of a density, or no unit.
 CURVES = {
     "covariate": None,
     "velocity": "axis",
@@ -41,9 +42,9 @@ Outcome = Result | Trend | Periods | Failure
 
 
 class Entry(NamedTuple):
-    """One record, and its rows. A trend has an entry for each of its nodes."""
+    """One result in a file, with its record and its curves. A trend has an entry for each node."""
 
-    sample: int
+    sample: int  # This is the position of the sample among those in the file.
     label: Any
     item: Result | Periods | Failure
     node: int | None = None
@@ -64,9 +65,9 @@ class Entry(NamedTuple):
 
 
 class Bundle(NamedTuple):
-    """It is `Writable`."""
+    """The labelled results of one file. This class implements the `Writable` protocol."""
 
-    kind: str  # "single", "list" or "mapping"
+    kind: str  # This is "single", "list" or "mapping", so that `unpack` can restore the container.
     outcomes: dict[Any, Outcome]
 
     @classmethod
@@ -117,7 +118,7 @@ class Bundle(NamedTuple):
         leading = {}
         if with_summary and self.kind != "single":
             leading["sample"] = sample
-        # Without the summary, only a label tells a list's results apart.
+        # A file without the summary has no column `sample`, so a list's results need labels too.
         if self.kind == "mapping" or (self.kind == "list" and not with_summary):
             leading["group"] = _as_objects(list(self.outcomes))[sample]
         records = [json.dumps(self._record(entry)) for entry in entries if with_summary]
@@ -131,7 +132,7 @@ class Bundle(NamedTuple):
             curves = curves._replace(columns={"sample": sample, **curves.columns})
 
         records = [self._record(entry) for entry in entries]
-        figures = ("median",) if unit == "d" else ("mean", "median", "std")
+        statistics = ("median",) if unit == "d" else ("mean", "median", "std")
         columns = {
             "sample": np.array([entry.sample for entry in entries], dtype=np.int64),
             "group": _as_objects([entry.label for entry in entries]),
@@ -139,9 +140,11 @@ class Bundle(NamedTuple):
         if any(entry.node is not None for entry in entries):
             columns["covariate"] = np.array([entry.covariate for entry in entries])
         columns["n_stars"] = np.array([row.get("n_stars", 0) for row in records], dtype=np.int64)
-        columns |= {name: np.array([row.get(name, np.nan) for row in records]) for name in figures}
+        columns |= {
+            name: np.array([row.get(name, np.nan) for row in records]) for name in statistics
+        }
         columns["record"] = np.array([json.dumps(row) for row in records], dtype=bytes)
-        results = PlainTable(columns, dict.fromkeys(figures, unit) if unit else {}, {})
+        results = PlainTable(columns, dict.fromkeys(statistics, unit) if unit else {}, {})
         header = {FITS_KEYWORDS[name]: value for name, value in self._header().items()}
         return header, {"CURVES": curves, "RESULTS": results}
 
@@ -170,7 +173,10 @@ class Bundle(NamedTuple):
         return entries
 
     def _curves(self, entries: Sequence[Entry]) -> tuple[Any, PlainTable]:
-        """The position of each row's sample, and the curves. NaN fills a curve that one lacks."""
+        """Return the position of each row's sample, and the table of curves.
+
+        If a result lacks one of the curves, its rows hold NaN in that column.
+        """
         parts = [entry.curves() for entry in entries]
         lengths = [len(part.get("pdf", ())) for part in parts]
         names = [name for name in CURVES if any(name in part for part in parts)] or ["velocity"]
@@ -183,11 +189,13 @@ class Bundle(NamedTuple):
         return sample, PlainTable(columns, units, {})
 
     def _units(self) -> dict[str, str]:
-        """Of the curves that have one."""
+        """Return the unit of each curve that has one."""
         axis = self._axis_unit()
         units = {"axis": axis, "density": _DENSITY_UNITS[axis], None: ""}
-        other = "velocity" if axis == "d" else "period"
-        return {name: units[kind] for name, kind in CURVES.items() if units[kind] and name != other}
+        absent = "velocity" if axis == "d" else "period"
+        return {
+            name: units[kind] for name, kind in CURVES.items() if units[kind] and name != absent
+        }
 
     def _axis_unit(self) -> str:
         return next(iter(self._axis_units()), "km/s")
@@ -198,7 +206,7 @@ class Bundle(NamedTuple):
 
 
 def _as_objects(labels: list[Any]) -> Any:
-    """A tuple stays one label."""
+    """Return the labels as an array of objects, in which a tuple stays a single element."""
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
@@ -212,7 +220,7 @@ def _plain_label(label: Any) -> Any:
 
 
 def _with_tuples(value: Any) -> Any:
-    """Undo JSON's turning of tuples into lists."""
+    """Convert lists back to tuples, at any depth, since JSON stores tuples as lists."""
     if isinstance(value, dict):
         return {name: _with_tuples(item) for name, item in value.items()}
     return tuple(map(_with_tuples, value)) if isinstance(value, list) else value

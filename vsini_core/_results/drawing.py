@@ -1,4 +1,4 @@
-"""The strokes that the figures share."""
+"""Drawing helpers that several figures share."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -39,22 +39,20 @@ _STYLES = (
 )
 _TICKS_PER_INCH = 7
 SPEED_AXES = ("auto", "linear", "log")
-_LONG_TAIL = 9  # Medians.
-_MAX_LABEL, _MAX_NAME = (
-    60,
-    28,
-)  # A label, and the name of a fit within one, are cut to these lengths.
+_LONG_TAIL = 9  # A tail is long if a linear axis would have to span this many times the median.
+_MAX_LABEL = 60  # A label is cut to this many characters.
+_MAX_NAME = 28  # The name of a fit is cut shorter, so that the note of a failed check fits a label.
 
 
 def with_unit(label: str, result: Result) -> str:
-    """An axis's label, which loses its unit if the result is a ratio."""
+    """Return the label of an axis, without its unit if the result is a ratio of speeds."""
     if result.unit:
         return label
     return label.replace(" (km/s)", " / reference speed").replace(" (s/km)", "")
 
 
 def new_figure(rows: int, columns: int, size: tuple[float, float], title: str) -> tuple[Any, Any]:
-    """A figure that pyplot does not know, so no window or backend is involved."""
+    """Return a figure and its axes. It bypasses pyplot, so it needs no window or backend."""
     figure = require("matplotlib.figure", "a figure").Figure(figsize=size, layout="constrained")
     figure.suptitle(literal(title))
     return figure, figure.subplots(rows, columns)
@@ -74,10 +72,11 @@ def figure_writer(figure: Any, path: Path) -> Callable[[BinaryIO], None]:
     return partial(figure.savefig, format=figure_format(path), dpi=120)
 
 
-def axes(ax: Any, across: str, up: str) -> Any:
+def axes(ax: Any, x_label: str, y_label: str) -> Any:
+    """Label the axes and return them. If `ax` is None, make them in a new figure."""
     if ax is None:
         _, ax = require("matplotlib.pyplot", "a figure").subplots(layout="constrained")
-    ax.set(xlabel=across, ylabel=up)
+    ax.set(xlabel=x_label, ylabel=y_label)
     return ax
 
 
@@ -101,17 +100,21 @@ def _curve_count(ax: Any) -> int:
     return sum(drawn.get_gid() == _CURVE_TAG for drawn in ax.lines)
 
 
-def line(ax: Any, across: Any, up: Any, label: str | None, style: dict[str, Any]) -> Any:
+def line(ax: Any, x: Any, y: Any, label: str | None, style: dict[str, Any]) -> Any:
+    """Draw a curve with the next color and dashes, unless `style` sets them, and return it."""
     color, dashes = _STYLES[_curve_count(ax) % len(_STYLES)]
     cbook = require("matplotlib.cbook", "a figure")
     lines = require("matplotlib.lines", "a figure")
     given = cbook.normalize_kwargs(style, lines.Line2D)
     settings = {"color": color, "linestyle": dashes, "gid": _CURVE_TAG, **given}
-    return ax.plot(across, up, label=literal(label) if label else None, **settings)[0]
+    return ax.plot(x, y, label=literal(label) if label else None, **settings)[0]
 
 
 def speed_axis(ax: Any, result: Result, asked: str) -> None:
-    """Make the axis logarithmic for a long tail. Curves that are there already fix it."""
+    """Set the scale of the speed axis. With "auto", it is logarithmic for a long tail.
+
+    If the axes already hold a curve, "auto" keeps their scale.
+    """
     checks.choice(asked, "speed_axis", SPEED_AXES)
     if asked == "auto":
         if _curve_count(ax) or is_log(ax):
@@ -130,7 +133,7 @@ def plain_log_ticks(axis: Any, multiples: tuple[int, ...] = (1, 3)) -> None:
 
 
 def has_long_tail(result: Result) -> bool:
-    """Then a linear axis would squeeze most stars into its first tenth or so."""
+    """Tell whether a linear axis would squeeze half of the stars into about its first tenth."""
     return bool(_visible_end(result) > _LONG_TAIL * result.quantile(0.5))
 
 
@@ -143,16 +146,23 @@ def _visible_end(result: Result) -> float:
 
 
 def visible_range(ax: Any, result: Result) -> tuple[float, float]:
+    """Return the range of speeds to show. On a logarithmic axis it spans one to four decades."""
     if not is_log(ax):
         return 0.0, _visible_end(result)
     end = min(len(result.pdf) * result.step, 1.25 * result.quantile(0.999))
-    hidden = constrained_range(result)[0] or 0
-    start = max(0.7 * result.quantile(0.01), hidden / 8, result.step / 2, end * 1e-4)
+    below_most_stars = 0.7 * result.quantile(0.01)
+    # Upper limits hide the shape of the density below some speed, so only a part of that is shown.
+    well_below_limits = (constrained_range(result)[0] or 0) / 8
+    first_cell = result.step / 2
+    start = max(below_most_stars, well_below_limits, first_cell, end * 1e-4)
     return min(start, end / 10), end
 
 
 def per_axis_unit(ax: Any, result: Result) -> Any:
-    """On a logarithmic axis a density is per dex, so that equal areas still hold equal shares."""
+    """Label the density axis, and return the factor that converts the density to its unit.
+
+    On a logarithmic axis the density is per dex, so that equal areas hold equal probabilities.
+    """
     ax.set_ylabel("Probability density (per dex)" if is_log(ax) else with_unit(DENSITY, result))
     return math.log(10) * result.velocity if is_log(ax) else 1.0
 
@@ -165,29 +175,31 @@ def curve(
     label: str | None,
     style: dict[str, Any],
 ) -> None:
-    first = _curve_count(ax) == 0
+    """Draw one of a result's curves with its band, and widen the view to include it."""
+    is_first = _curve_count(ax) == 0
     start, end = visible_range(ax, result)
-    if not first:
+    if not is_first:
         start, end = min(start, ax.get_xlim()[0]), max(end, ax.get_xlim()[1])
     cut = selected_range(result)[0]
-    known = result.velocity - result.step / 2 >= cut - 0.01 * result.step
-    speeds = result.velocity[known]
-    drawn = line(ax, speeds, values[known], label or f"True speed ({result.method})", style)
+    above_cut = result.velocity - result.step / 2 >= cut - 0.01 * result.step
+    speeds = result.velocity[above_cut]
+    drawn = line(ax, speeds, values[above_cut], label or f"True speed ({result.method})", style)
     if band is not None:
-        shown = Band(band.low[known], band.high[known])
-        shade(ax, speeds, shown, drawn, result.settings if first else None)
+        shown = Band(band.low[above_cut], band.high[above_cut])
+        shade(ax, speeds, shown, drawn, result.settings if is_first else None)
     fit_view(ax, start, end)
     mark_failed(ax, result, label and label[:_MAX_NAME])
 
 
-def shade(ax: Any, across: Any, band: Band, drawn: Any, settings: Mapping[str, Any] | None) -> None:
-    """The band of a line. With the fit's settings it gets an entry in the legend."""
+def shade(ax: Any, x: Any, band: Band, drawn: Any, settings: Mapping[str, Any] | None) -> None:
+    """Shade the band of the line `drawn`. With the fit's `settings`, the legend gives its level."""
     label = f"{100 * settings['confidence_level']:g}% band" if settings else None
-    ax.fill_between(across, *band, color=drawn.get_color(), alpha=0.18, linewidth=0, label=label)
+    ax.fill_between(x, *band, color=drawn.get_color(), alpha=0.18, linewidth=0, label=label)
 
 
 def fit_view(ax: Any, start: float, end: float) -> None:
-    # A band can soar where the data say nothing, and would flatten the curves.
+    # A band can be very high where the data say nothing. The view is therefore limited to a
+    # multiple of the highest curve, so that the curves do not look flat.
     peak = max(np.max(each.get_ydata(), initial=0) for each in ax.lines)
     ax.set(xlim=(start, end), ylim=(0, 1.15 * min(ax.dataLim.y1, 2.5 * peak)))
     legend(ax)
@@ -195,9 +207,9 @@ def fit_view(ax: Any, start: float, end: float) -> None:
 
 def mark_peaks(ax: Any, result: Result, density: Floats, named: bool) -> None:
     """Draw a dot on the last curve at each peak, with a bar across its interval."""
-    if fails_check(result):  # A flaw of the catalog makes peaks too.
+    if fails_check(result):  # The peaks may then come from a flaw of the catalog.
         return
-    # A peak behind limits has no place to be marked at, and a logarithmic axis may not reach it.
+    # A peak is not marked if limits hide its position, or if it lies to the left of the axis.
     below, above = constrained_range(result)
     first, last = max(below or 0, ax.get_xlim()[0]), above or math.inf
     if not (peaks := [peak for peak in result.peaks() if first <= peak.value <= last]):
@@ -205,7 +217,7 @@ def mark_peaks(ax: Any, result: Result, density: Floats, named: bool) -> None:
     values, lows, highs = np.transpose(peaks)
     heights = np.interp(values, result.velocity, density)
     color = ax.lines[-1].get_color()
-    # Per dex, a density has its summits at higher speeds.
+    # The density per dex peaks at higher speeds than that per km/s, so the label names the latter.
     label = "Significant peak" + " of the density per km/s" * (is_log(ax) and bool(result.unit))
     ax.hlines(heights, lows, highs, color=color, linewidth=1)
     ax.scatter(values, heights, s=22, color=color, zorder=3, label=label if named else None)
@@ -213,13 +225,14 @@ def mark_peaks(ax: Any, result: Result, density: Floats, named: bool) -> None:
 
 
 def mark_failed(ax: Any, result: Diagnosed, name: str | None = None) -> None:
-    """Say on the axes that a fit fails its check, if it does. `name` tells it from other curves."""
+    """Write a note on the axes if the fit fails its check. `name` says which curve is meant."""
     if fails_check(result):
         words = f"{name or 'This fit'} fails its check ({pvalue_words(fit_pvalue(result))})"
-        height = 0.03 + 0.07 * sum(text.get_gid() == _FAILED_TAG for text in ax.texts)
+        # The note stands above the tail of the curve, and below the legend.
+        height = 0.55 - 0.07 * sum(text.get_gid() == _FAILED_TAG for text in ax.texts)
         box = {"facecolor": "white", "edgecolor": "tab:red", "alpha": 0.9}
-        place = {"transform": ax.transAxes, "ha": "center", "va": "bottom", "gid": _FAILED_TAG}
-        ax.text(0.5, height, literal(words), color="tab:red", fontsize="small", bbox=box, **place)
+        place = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "gid": _FAILED_TAG}
+        ax.text(0.97, height, literal(words), color="tab:red", fontsize="small", bbox=box, **place)
 
 
 def mark_unconstrained(ax: Any, result: Result | Periods) -> None:
@@ -245,6 +258,7 @@ def mark_unconstrained(ax: Any, result: Result | Periods) -> None:
 
 
 def bars(ax: Any, histogram: Histogram, limits_label: str) -> None:
+    """Draw the detections, the limits stacked on top of them, and any prediction of the fit."""
     edges = histogram.edges
     widths = np.diff(np.log10(edges) if is_log(ax) else edges)
     middles = np.sqrt(edges[1:] * edges[:-1]) if is_log(ax) else (edges[1:] + edges[:-1]) / 2
@@ -264,7 +278,7 @@ def bars(ax: Any, histogram: Histogram, limits_label: str) -> None:
 
 
 def ladder(ax: Any, fitted: list[tuple[str, Result]]) -> Any:
-    """One row for each group."""
+    """Draw the median and two central ranges of speed, with one row for each group."""
     rows = np.arange(len(fitted))
     low, lower, median, upper, high = np.transpose(
         [result.quantile([0.05, 0.25, 0.5, 0.75, 0.95]) for _, result in fitted]
@@ -273,8 +287,9 @@ def ladder(ax: Any, fitted: list[tuple[str, Result]]) -> Any:
     ax.hlines(rows, low, high, color="0.75", linewidth=thickness / 3, label="5-95% of stars")
     ax.hlines(rows, lower, upper, color="0.5", linewidth=thickness, label="25-75% of stars")
     ax.plot(median, rows, "o", color="black", markersize=max(thickness, 1), label="Median")
+    # If there is no room for all the names, only evenly spaced rows get one.
     room = max(int(_TICKS_PER_INCH * ax.figure.get_figheight() * ax.get_position().height), 1)
-    named = rows[:: -(-len(rows) // room)]
+    named = rows[:: math.ceil(len(rows) / room)]
     ax.set_yticks(named, [literal(fitted[row][0]) for row in named], fontsize="small")
     ax.set(xlim=(None if is_log(ax) else 0, None), ylim=(len(rows) - 0.5, -0.5))
     ax.legend(frameon=False, fontsize="small", ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -38,11 +38,13 @@ def curves_of(outcome: Result | Periods | Failure) -> dict[str, Floats]:
     return {name: curve for name, curve in curves.items() if curve is not None}
 
 
-# A likelihood's peaks cost as much as its fit, so a summary or a file of more results omits them.
+# To find the peaks of a likelihood fit takes as long as the fit itself. So a summary or a file
+# omits the peaks if it holds more than this many results.
 MOST_WITH_PEAKS = 20
 
 
 def record_of(outcome: Result | Periods | Failure, with_peaks: bool = True) -> dict[str, Any]:
+    """Return the numbers and settings of a result, without its curves, in a form for JSON."""
     if isinstance(outcome, Failure):
         return {"failure": outcome.reason}
     has_bands = outcome.pdf_band is not None
@@ -79,14 +81,14 @@ def record_of(outcome: Result | Periods | Failure, with_peaks: bool = True) -> d
 
 
 def _claimed_peaks(result: Result) -> list[dict[str, float]]:
-    """Return the peaks for a summary. A fit that fails its check claims none."""
+    """Return the peaks for a summary. A fit that fails its check reports none."""
     return [] if fails_check(result) else [peak._asdict() for peak in result.peaks()]
 
 
 def whole_record(outcome: Result | Periods | Failure, with_peaks: bool) -> dict[str, Any]:
     """Return the record for a file, which also holds the peaks and the fitted model."""
     record = record_of(outcome, with_peaks=False)
-    # The format fixes a record's keys, but not those of its diagnostics.
+    # The peaks go among the diagnostics, because the file format allows new keys only there.
     record.pop("peaks", None)
     if with_peaks and isinstance(outcome, Result) and outcome.pdf_band is not None:
         record["diagnostics"]["peaks"] = [peak._asdict() for peak in outcome.peaks()]
@@ -98,6 +100,8 @@ def whole_record(outcome: Result | Periods | Failure, with_peaks: bool) -> dict[
 def outcome_from(
     record: dict[str, Any], columns: Mapping[str, Any], rows: slice
 ) -> Result | Periods | Failure:
+    """Rebuild a result from its record and from its `rows` of the table of curves."""
+
     def curve(name: str) -> Floats:
         values = np.array(columns[name][rows], dtype=np.float64)
         if len(values) != record["cells"] or not np.isfinite(values).all():
@@ -115,7 +119,7 @@ def outcome_from(
         "inclination": law_from_dict(record["inclination"]),
         **{name: record[name] for name in _COPIED},
     }
-    unit = record.get("unit", "km/s")  # Format 1 has speeds alone.
+    unit = record.get("unit", "km/s")  # Format 1 records no unit, since it holds only speeds.
     if unit == "d":
         return Periods(period=curve("period"), **shared)
     shared["diagnostics"] = dict(record["diagnostics"])
@@ -149,7 +153,8 @@ def _model_record(model: FittedModel) -> dict[str, Any]:
     measurement = model.measurement._asdict() | {"noise": model.measurement.noise._asdict()}
     if model.measurement.heaps is not None:
         measurement["heaps"] = model.measurement.heaps._asdict()
-    selection = {  # JSON has no infinity.
+    # Defaults are left out, because those of an open range are infinite and JSON has no infinity.
+    selection = {
         name: value
         for name, value in model.selection._asdict().items()
         if value != Selection._field_defaults[name]
@@ -162,7 +167,7 @@ def _model_from(record: dict[str, Any]) -> FittedModel | None:
         measurement = dict(model["measurement"])
         measurement["noise"] = Noise(**measurement["noise"])
         measurement["broadening"] = Broadening(*measurement.get("broadening", ()))
-        if measurement.get("heaps") is not None:  # Format 4 added them.
+        if measurement.get("heaps") is not None:  # Formats before 4 have no heaps.
             measurement["heaps"] = Heaps(**measurement["heaps"])
         parts = {
             "measurement": Measurement(**measurement),

@@ -22,7 +22,7 @@ from .._util.units import unit_of
 from .frozen import Frozen
 from .peaks import PeakFinder, peaks_from_bands
 
-# Beyond the fastest star, the share of faster stars is taken to fall as this power of 1 / v.
+# Beyond the fastest star, the fraction of faster stars is taken to fall as this power of 1 / v.
 # That is slower than in any population of benchmarks/accuracy.py.
 _UNSEEN_TAIL_POWER = 2
 
@@ -304,18 +304,19 @@ class Result(Frozen):
         slowest = invert_cdf(speeds, high, as_levels(q))
         fastest = invert_cdf(speeds, low, as_levels(q))
         if self.method == "likelihood":
-            excess = self._unseen_share / np.maximum(1 - as_levels(q), self._unseen_share / 4)
+            missed = self._missed_fraction
+            excess = missed / np.maximum(1 - as_levels(q), missed / 4)
             fastest = fastest * np.maximum(excess, 1) ** (1 / _UNSEEN_TAIL_POWER)
         return self._within_range(slowest, fastest)
 
     @property
-    def _unseen_share(self) -> float:
-        """The share of the stars that the sample could miss entirely (Clopper & Pearson 1934)."""
+    def _missed_fraction(self) -> float:
+        """The largest fraction of the stars that a sample could miss (Clopper & Pearson 1934)."""
         tail = (1 - self.settings["confidence_level"]) / 2
         return 1 - tail ** (1 / self.diagnostics["effective_size"])
 
     def _within_range(self, low: Any, high: Any) -> Band:
-        """Under a selection the result is of the stars inside it, and so is any interval."""
+        """Clip an interval to the selected range, since the result describes only those stars."""
         start, end = selected_range(self)
         return Band(plain(np.clip(low, start, end)), plain(np.clip(high, start, end)))
 
@@ -338,9 +339,9 @@ class Result(Frozen):
         at = self._as_speeds(speed)
         fewest = 1 - np.interp(at, speeds, high)
         most = 1 - np.interp(at, speeds, low)
-        unseen = self._unseen_share
+        missed = self._missed_fraction
         end = selected_range(self)[1] or math.inf
-        return Band(plain(fewest), plain(np.where(at < end, np.maximum(most, unseen), most)))
+        return Band(plain(fewest), plain(np.where(at < end, np.maximum(most, missed), most)))
 
     def peaks(self) -> tuple[Parameter, ...]:
         """The speeds of the density's significant peaks, slowest first.

@@ -1,4 +1,4 @@
-"""What the search for peaks needs of a result."""
+"""The attributes of a result that the search for peaks uses."""
 
 from collections.abc import Mapping
 from typing import Any, Protocol
@@ -9,7 +9,7 @@ from ..._util.types import Floats
 
 
 class TabulatedDensity(Diagnosed, Protocol):
-    """A density on equal cells. `Result` is one, and documents each of these."""
+    """A density on equal cells. `Result` implements this protocol, and documents its members."""
 
     @property
     def velocity(self) -> Floats: ...
