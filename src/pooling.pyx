@@ -87,8 +87,9 @@ cdef class Pools:
     ):
         cdef Py_ssize_t cells = edges.shape[0] - 1, error_class, j, first
         require(cells > 0 and 0 < edges[cells] < INFINITY, "cells of a finite extent")
-        require(1 <= coarseness <= 4, "a coarseness from 1 to 4")
-        cdef double class_ratio = 1.25 ** coarseness  # Each class's error is this times the last's.
+        require(0 < coarseness <= 4, "a positive coarseness of at most 4")
+        # Each class's error is this many times that of the class before it.
+        cdef double class_ratio = 1.25 ** max(coarseness, 1.0)
         cdef double error = edges[cells] * 1.25 ** (2.0 - ERROR_CLASSES) / class_ratio
         self.edges = edges
         self.class_edges = error * class_ratio ** np.arange(ERROR_CLASSES + 1.0)

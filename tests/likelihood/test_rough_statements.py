@@ -68,6 +68,14 @@ def test_an_error_that_a_floor_hides_does_not_fail_the_check():
         assert vc.deconvolve(vsini, method=method).diagnostics["fit_pvalue"] > 0.01
 
 
+@plain.may_warn("upper limits", "taken as clipped")
+def test_a_small_common_error_finds_no_comb_in_the_pools():
+    vsini = vc.simulate(TRUTH, 3000, errors=1.5, rng=0).vsini
+    result = vc.deconvolve(np.where(vsini < 2, 0, vsini), method=vc.Likelihood(error_scale="free"))
+    assert holds(result.diagnostics["error_scale_interval"], 1.5)
+    assert result.diagnostics["fit_pvalue"] > 0.01
+
+
 @plain.may_warn("taken as exact", "differ in shape")
 def test_a_low_width_does_not_tell_like_samples_apart():
     first = {"vsini": broadened(500), "errors": ERROR, "broadening": WIDTH}
@@ -91,7 +99,7 @@ def test_errors_in_the_covariate_do_not_tell_a_cooler_sample_apart():
     with pytest.warns(vc.VsiniWarning, match="offset"):
         stated = vc.compare_samples(*(each | {"covariate_errors": 200} for each in samples))
     assert stated.pvalue > 0.05
-    assert stated.speed_ratio.low < 1 < stated.speed_ratio.high
+    assert stated.speed_ratio.value == pytest.approx(1, abs=0.1)  # Its error is about 0.04.
 
 
 def test_errors_larger_than_the_covariates_scatter_are_refused():

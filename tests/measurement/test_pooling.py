@@ -12,7 +12,7 @@ from vsini_core._native import pooling as kernels
 from vsini_core._sample.columns import Stars
 
 
-@pytest.mark.parametrize("coarseness", [1, 2])
+@pytest.mark.parametrize("coarseness", [0.2, 1, 2])
 def test_the_pools_keep_the_weighted_moments_of_values_and_errors(coarseness):
     rng = np.random.default_rng(0)
     values, errors, weights = (rng.uniform(*ends, 5000) for ends in ((5, 50), (2, 6), (1, 5)))

@@ -25,6 +25,9 @@ _CHANCE_EFFECT = 1.25  # Weights that do not follow the speed can reach this des
 # 0.1 / sqrt(n), and mostly by a tenth of that. They save a third of the time.
 _FEW_STARS = 5000
 _CLASS_STEP = 0.2  # A result keeps classes this far apart in log sigma and in log broadening.
+# The reports of the pools are half an error apart, and a Gaussian of 0.45 of that spacing damps
+# their comb to 2%. So errors may shrink by this factor.
+_SMOOTHS_COMB = 0.23
 
 
 class FitSetup:
@@ -68,8 +71,7 @@ class FitSetup:
         cells = choose_cells(sample, inspection, options, parts if sample.is_relative else None)
         if formula_fineness:
             return cls(sample, parts, inspection, cells.for_formula(formula_fineness), options)
-        coarseness = 2.0 if sample.n_stars <= _FEW_STARS else 1.0
-        return cls(sample, parts, inspection, cells, options, coarseness)
+        return cls(sample, parts, inspection, cells, options, _coarseness(sample, inspection))
 
     def groups_of(self, parts: list[Part]) -> list[Group]:
         """Pool the stars of each part. A part is left out if the cells reach none of its stars."""
@@ -133,6 +135,20 @@ class FitSetup:
             broadenings=tuple(map(Broadening, *means[1:])) if columns[1:].any() else (),
             scale_errors=self.options.scale_errors,
         )
+
+
+def _coarseness(sample: Sample, inspection: Inspection) -> float:
+    """Return the factor on the widths of the pools.
+
+    Pools are about an error wide. If a free scale shrinks the errors far below that, the reports
+    that stand for the pools look like a comb, which the spline fits with a false gain in evidence.
+    """
+    coarseness = 2.0 if sample.n_stars <= _FEW_STARS else 1.0
+    for scale in inspection.free_scales:
+        if scale.name == "error_scale":
+            smallest_factor = math.exp(-3 * scale.log_width)  # The prior hardly reaches below this.
+            coarseness = min(coarseness, smallest_factor / _SMOOTHS_COMB)
+    return coarseness
 
 
 def _design_effect(parts: list[Part], top: float) -> float:
