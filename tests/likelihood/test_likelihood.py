@@ -194,9 +194,17 @@ def test_unrounded_values_are_left_alone():
 def test_rounding_that_coarsens_with_speed():
     exact = vc.simulate(TRUTH, 20_000, rng=3).vsini
     unit = np.select([exact < 50, exact < 140], [1, 10], 20)
-    result = fit(np.round(exact / unit) * unit)
-    assert result.diagnostics["resolution"] is not None
-    assert np.abs(result.pdf - TRUTH.pdf(result.velocity)).max() < 0.06 * TRUTH.pdf(80)
+    vsini = np.round(exact / unit) * unit
+    stated = fit(vsini, method=vc.Likelihood(rounding={0: 1, 50: 10, 140: 20}))
+    assert np.abs(stated.pdf - TRUTH.pdf(stated.velocity)).max() < 0.06 * TRUTH.pdf(80)
+
+    # Where the zones are not stated, they are smoothed as heaps, which costs some sharpness.
+    found = vc.deconvolve(vsini, method="likelihood")
+    assert found.diagnostics["resolution"] is not None
+    assert np.abs(found.cdf - TRUTH.cdf(found.velocity)).max() < 0.015
+    truth = TRUTH.pdf(found.velocity)
+    is_held = (found.pdf_band.low <= truth) & (truth <= found.pdf_band.high)
+    assert is_held[truth > 0.05 * truth.max()].mean() > 0.85
 
 
 def test_rounding_can_be_stated_or_disabled():

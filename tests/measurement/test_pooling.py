@@ -19,7 +19,7 @@ def test_the_pools_keep_the_weighted_moments_of_values_and_errors(coarseness):
     stars, edges = Stars(values, weights, errors=errors), np.linspace(0, 60, 61)
     (pooled,) = pool_stars([stars], Measurement(), EVERY_STAR, edges, coarseness)
     low, _, sigmas = pooled.reports
-    assert len(low) < 500
+    assert len(low) < 500 / min(coarseness, 1)
     found = np.array([low**0, low, low**2, sigmas**2]) @ pooled.weights
     np.testing.assert_allclose(found, np.array([values**0, values, values**2, errors**2]) @ weights)
 

@@ -19,7 +19,7 @@ from .cells import Cells
 _ROUGHNESS = 0.13 * 3.0 ** np.arange(7)
 # A penalty on third differences leaves almost no prior variance to narrow features, which real
 # clusters have. In the model of log v, the prior's singular values are raised to this power, which
-# is close to a penalty on second differences. benchmarks/accuracy.py checks the bands that follow.
+# is close to a penalty on second differences. benchmarks/verdicts.py checks the bands that follow.
 _SPECTRUM_POWERS = (0.72, 1.0, 1.0)
 # These are the priors' standard deviations, for a coordinate in units of its own.
 _SLOPE_SCALE, _CURVATURE_SCALE = 2.0, 0.7
@@ -28,9 +28,8 @@ _OUTLIER_LEVEL_SCALE = 10.0
 STEEP_EDGE = 2  # This is the position of the model in v^4 among `log_splines`.
 _BROAD_TERMS = 3  # They are the power, the slope and the curvature.
 # log(v + softening) levels off near zero, where log v would allow spikes that no data can show.
-_LOG_SOFTENING = (
-    0.15  # The softening is this fraction of the slow stars' speed, or at least the blur.
-)
+# The softening is this fraction of the slow stars' speed, or at least the blur.
+_LOG_SOFTENING = 0.15
 _POWER_SOFTENING = 0.2  # The power of v levels off below this fraction of the softening.
 # The start weighs the priors against a pilot of 100 stars.
 _START_RIDGE = np.eye(_BROAD_TERMS) / 100
