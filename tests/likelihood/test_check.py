@@ -20,7 +20,7 @@ def fit(vsini, **options):
 )
 def test_pvalues_of_honest_samples_are_near_uniform(kind):
     pvalues = []
-    for seed in range(120):
+    for seed in range(360):
         rng = np.random.default_rng(seed)
         errors = 12 * rng.lognormal(0, 0.3, 500) if kind in ("errors and limits", "cut") else None
         options = {"errors": errors, "selection": (35, None) if kind == "cut" else None}
@@ -29,8 +29,7 @@ def test_pvalues_of_honest_samples_are_near_uniform(kind):
         weights = rng.lognormal(0, 0.5, 500) if kind == "weighted" else None
         result = fit(vsini, upper_limits=stars.upper_limits, weights=weights, **options)
         pvalues.append(result.diagnostics["fit_pvalue"])
-    # The prior allows more roughness than this truth has, which raises p, most of all in few bins.
-    assert 0.3 < np.median(pvalues) < (0.75 if kind == "rounded" else 0.7)
+    assert 0.3 < np.median(pvalues) < 0.7
     assert np.mean(np.less(pvalues, 0.05)) < 0.11
     assert 0.1 < np.mean(np.less(pvalues, 0.2)) < 0.3
 

@@ -76,8 +76,8 @@ def posterior_shifts(
 ) -> Floats:
     """Return the posterior's lower and upper percentiles, less the estimate.
 
-    The layout is the one that `Bounds.from_quantities` takes. The result is the distribution of v from
-    `start` to `end`, so each fit is normalized there.
+    The layout is the one that `Bounds.from_quantities` takes. The result is the distribution of v
+    from `start` to `end`, so each fit is normalized there.
     """
     edges = posterior.edges
     mixture = posterior.thinned(_NEGLIGIBLE * tail).within(start, end)

@@ -22,7 +22,9 @@ from .groups import Group
 
 _MAX_BINS = 20
 _TAIL_RANKS = (8, 32, 128)  # Flaws show first among the slowest stars, so their bins are finer.
-_RIDGE = 0.1  # This keeps the directions that the fit absorbs from ruling the statistic.
+# The ridge gives less weight to the directions that the fit partly absorbs, since their variance
+# depends on the prior. tests/likelihood/test_check.py holds the p-values near uniform.
+_RIDGE = 1.0
 _TOLERANCE = 0.005  # The cells and the pools predict a bin's count only to this fraction of it.
 # Soft counts lack the variance of the noise that they imagine. Only this fraction of it is taken
 # out, since heaps also move stars at random. benchmarks/verdicts.py checks the false alarms.
@@ -186,8 +188,9 @@ def _pvalue(residuals: Floats, covariance: Floats) -> float:
         return 0.0
     variances, directions = linalg.eigh(covariance)
     variances = np.maximum(variances, 0)
-    statistic = ((residuals @ directions) ** 2 / (variances + _RIDGE)).sum()
-    weights = variances / (variances + _RIDGE)
+    precisions = (1 + _RIDGE) / (variances + _RIDGE)
+    statistic = (precisions * (residuals @ directions) ** 2).sum()
+    weights = precisions * variances
     # Where the fit leaves less than one degree of freedom, only a gross misfit counts.
     mean = max(weights.sum(), 1.0)
     freedom = mean**2 / max((weights**2).sum(), 0.5)
