@@ -45,6 +45,7 @@ def varied_results():
         {"n_resamples": 0, "method": "likelihood", "selection": (None, 35), "errors": 1},
         {"method": vc.Likelihood(rounding={0: 1, 20: 2}), "inclination": vc.Cone(60, 20)},
         {"method": vc.Tikhonov(order=1, prior=lambda v: 0.01 + 0 * v), "errors": 1},
+        {"method": vc.Likelihood(broadening_scale="free", error_scale="free"), "broadening": 1},
         {"method": "lucy", "inclination": vc.AxisDensity(np.cos), "bandwidth": "iqr"},
         {"method": vc.TSVD(rank=9), "inclination": vc.PowerLaw(1), "bandwidth": "adaptive"},
     ]
@@ -59,7 +60,7 @@ def test_single_results_load_back_whole(path):
 
 @pytest.mark.parametrize("keyed", [False, True])
 def test_groups_load_back_whole(path, keyed):
-    outcomes = [vc.Failure("too few"), *varied_results(), *varied_results()]
+    outcomes = [vc.Failure("too few"), *varied_results(), *varied_results()][: len(LABELS)]
     vc.save(dict(zip(LABELS, outcomes, strict=True)) if keyed else outcomes, path)
     loaded = vc.load(path)
     if keyed:
@@ -87,6 +88,17 @@ def test_astropy_reads_units_and_versions(path):
     else:
         versions = table.meta["format_version"], table.meta["package_version"]
     assert versions == (4, vc.__version__)
+
+
+def test_format_4_still_opens(path):
+    """The files hold fits to simulated stars. They are never regenerated."""
+    loaded = vc.load(Path(__file__).parents[1] / "data" / f"format-4{path.suffix}")
+    heaped, width, common = (loaded[name] for name in ("heaped", "width", "common"))
+    assert heaped.diagnostics["resolution"] == pytest.approx((1.0012264, 0.03))
+    assert heaped._model.measurement.heaps.are_crowded(np.array([7.11, 8.3])).tolist() == [1, 0]
+    assert width.diagnostics["broadening_scale_interval"] == pytest.approx((1.0227289, 1.2622713))
+    assert common.diagnostics["common_error"] == pytest.approx(1.7059644)
+    assert vc.star_posteriors(width, [8], errors=1).velocity == pytest.approx([7.508], rel=0.01)
 
 
 def test_format_3_still_opens(path):
