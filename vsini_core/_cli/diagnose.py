@@ -168,7 +168,7 @@ def _standing(name: str, rows: list[Diagnosis], as_asked: Diagnosis) -> str:
         return f"{words}; they disagree"
     if len(speeds) > 1:
         words += "; they agree"
-    if as_asked.flaw in (row.flaw for row in rows):
+    if as_asked.flaw in (row.flaw for row in rows) or quantile_bound(as_asked.result, level):
         return words
     asked = as_asked.result.quantile(level)
     if max(high, asked) > _AGREEING[name] * min(low, asked):
