@@ -118,7 +118,7 @@ def test_a_second_peak_whose_interval_reaches_a_cut_is_not_claimed():
     fast = vc.Parameter(200, 190, 210)
     for low, count in ((10, 1), (18, 2)):
         peaks = [vc.Parameter(20, low, 28), fast]
-        assert len(splitting.claimed(peaks, (15, np.inf), result)) == count
+        assert len(splitting.reportable_peaks(peaks, (15, np.inf), result)) == count
 
 
 def test_a_formula_has_its_own_peak():

@@ -54,7 +54,7 @@ def fit(members: Members, setup: Setup) -> AxisFit:
             messages += rivals.other_widths(stars, test)
     tests = (
         f"The test of isotropy sees {setup.family.sees()}.",
-        f"The check of the fit (p = {fit_pvalue:.2g}) allows up to {MOST_OUTLIERS:.0%} each of "
+        f"The check of the fit allows up to {MOST_OUTLIERS:.0%} each of "
         "halved periods, doubled periods and other outliers.",
     )
     return AxisFit(

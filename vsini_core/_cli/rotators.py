@@ -75,10 +75,12 @@ def summary_of(result: Any, found: Reading, args: Namespace) -> dict[str, Any]:
 
 
 def provenance_lines(result: Any, found: Reading) -> list[str]:
+    """Say where the stars came from and what was assumed, except what stands beside a p-value."""
+    assumed = [text for text in result.assumptions if not text.startswith("The test of isotropy")]
     return [
         *quantities.source_lines(found),
         *textwrap.wrap(
-            f"Assumed: {with_flags(joined(' ', list(result.assumptions)))}",
+            f"Assumed: {with_flags(joined(' ', assumed))}",
             _WIDTH,
             subsequent_indent="  ",
             break_on_hyphens=False,

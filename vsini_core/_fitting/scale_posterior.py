@@ -24,7 +24,7 @@ from .parameter import Parameter
 _FARTHEST = math.log(30)  # No scale lies further than this factor from the median of its prior.
 _MOST_NODES = 32
 # While the peak is beyond the nodes, the gaps grow by this factor, or up to its square if a
-# parabola points there. No jump in log s is longer than the second number.
+# parabola points there. A gap does not grow beyond the second number, in log s.
 _GROWTH, _LONGEST_JUMP = 4, 1.0
 _LEAST_GAIN = 3.0  # The peak is found once no point can be this much higher in log posterior.
 _NEGLIGIBLE_SCORE = 2.3  # About 1% of a normal lies beyond this z, on each side.
@@ -115,9 +115,14 @@ def _beyond(nodes: Floats, heights: Floats, centre: float) -> list[float]:
 
 
 def _towards_peak(nodes: Floats, heights: Floats, centre: float) -> list[float]:
-    """Return a node that may be clearly higher than the best one, unless there can be none."""
+    """Return the next node in the search for the peak, or no node if the peak has been found.
+
+    `centre` is the log of the prior's median. A `sigma` of zero means that no parabola fits.
+    """
     best = int(heights.argmax())
     vertex, sigma = _parabola(nodes, heights)
+
+    # If the best node is at an end, step outwards to the parabola's vertex, by 1.5 gaps or more.
     if best in (0, len(nodes) - 1):
         if abs(nodes[best] - centre) >= _FARTHEST:
             return []
@@ -133,9 +138,10 @@ def _towards_peak(nodes: Floats, heights: Floats, centre: float) -> list[float]:
     if gains.max() < _LEAST_GAIN:
         return []
     gap, shift = gaps[gains.argmax()], vertex - nodes[best]
-    if sigma and abs(shift) < sigma / 2:  # The best node is at the peak, so its flank is next.
+    if sigma and abs(shift) < sigma / 2:
+        # The parabola puts the peak at the best node. A node on its flank confirms that.
         return [float(nodes[best] + gap * min(_WANTED_GAP * sigma / abs(gap), 0.5))]
-    if sigma and 0.8 * gaps[0] < shift < 0.8 * gaps[1]:
+    if sigma and 0.8 * gaps[0] < shift < 0.8 * gaps[1]:  # The vertex is not close to another node.
         return [vertex]
     return [float(nodes[best] + gap / 2)]
 

@@ -33,7 +33,9 @@ MOST_ROWS = 1000  # A likelihood with more rows is merged, which leaves about 40
 # The stand-in agrees with log L once they differ by less than this at its mode. That mode is then
 # within about a fifth of a standard deviation of the true one.
 _AGREEMENT = 0.3
-_SLACK = 0.3  # A fit that falls far short of an earlier one may be off by this fraction of that.
+# A fit whose log evidence is far below an earlier fit's carries no weight, and need not be exact.
+# Its stand-in may be wrong by this fraction of the shortfall.
+_SLACK = 0.3
 _MOST_MERGES = 8  # If they still disagree after so many, all the rows are fitted.
 
 
@@ -60,14 +62,19 @@ class SplineSearch:
         self._cells, self._models = cells, models
         self._masses: Floats | None = None  # These are the masses of the latest fit.
         self._scans: dict[int, Scan] = {}  # This is the latest scan of each model.
-        self._best = -math.inf  # This is the greatest log evidence of the latest fit.
-        self._record = -math.inf  # This is the greatest log evidence of any fit so far.
-        # The best fit of each model is at least this far below that.
+        self._latest_best = -math.inf  # This is the greatest log evidence within the latest fit.
+        self._best_so_far = -math.inf  # This is the greatest log evidence of any merged fit so far.
+        # A model's deficit is how far its log evidence lies below the best model's, at the least.
         self._deficits: dict[int, float] = {}
 
     def fit(self, likelihood: CatalogLikelihood) -> LaplaceMixture:
+        """Return the posterior under this likelihood, starting from the latest fit if there is one.
+
+        A likelihood with many rows is fitted through a stand-in, which is exact at the latest
+        masses. Each fit renews those masses, so each stand-in is better than the one before.
+        """
         if self._masses is None:
-            self._masses = likelihood.pilot()
+            self._masses = likelihood.pilot()  # The pilot is a rough first guess of the masses.
             self._models = self._models or log_splines(self._cells, self._masses)
         likelihood = likelihood.with_selection_prior()
         if len(likelihood.weights) > MOST_ROWS:
@@ -75,27 +82,34 @@ class SplineSearch:
             for _ in range(_MOST_MERGES):
                 checkpoint()
                 stand_in = merged_at(likelihood, classes, self._masses)
-                fit = self._average(stand_in)
+                fit = self._average(stand_in)  # This also sets `self._masses` to the new fit's.
                 error = likelihood(self._masses) - stand_in(self._masses)
-                self._record = max(self._record, fit.log_evidence + error)
-                shortfall = self._record - fit.log_evidence - error - _REPEAT_MARGIN
-                if abs(error) < _AGREEMENT + _SLACK * max(shortfall, 0):
-                    return fit._replace(log_evidence=fit.log_evidence + error)
+                log_evidence = fit.log_evidence + error
+                self._best_so_far = max(self._best_so_far, log_evidence)
+                shortfall = max(self._best_so_far - log_evidence - _REPEAT_MARGIN, 0)
+                if abs(error) < _AGREEMENT + _SLACK * shortfall:
+                    return fit._replace(log_evidence=log_evidence)
         return self._average(likelihood)
 
     def _average(self, likelihood: CatalogLikelihood) -> LaplaceMixture:
-        """Scan each model that may matter, and weight the fits by their evidence."""
+        """Scan the roughness of each model that may matter, and weight the fits by their evidence.
+
+        The models are taken in the order of their deficits, so the likely winner comes first.
+        """
         data = newton.Data(likelihood.response, likelihood.weights)
         deficits = self._deficits or dict.fromkeys(range(len(self._models)), 0.0)
         scans: dict[int, Scan] = {}
-        best = -math.inf
+        best = -math.inf  # Like the evidences of the scans, this lacks the likelihood's constant.
         for position in sorted(deficits, key=deficits.__getitem__):
             if scans and self._deficits:
-                # A model seldom gains on the best one by as much as half of that one's own change.
-                deficits[position] -= abs(best + likelihood.constant - self._best) / 2
+                # The likelihood has changed since the deficits were found, so they may have shrunk.
+                # A deficit seldom shrinks by over half of the change in the best log evidence.
+                change_of_best = abs(best + likelihood.constant - self._latest_best)
+                deficits[position] -= change_of_best / 2
             if scans and deficits[position] > _REPEAT_MARGIN:
                 continue
-            if len((scan := self._scan(data, position, best)).modes):
+            scan = self._scan(data, position, best)
+            if len(scan.modes):
                 scans[position] = scan
                 best = scan.log_evidence.max(initial=best)
         if not scans:
@@ -106,7 +120,7 @@ class SplineSearch:
         fit = self._mixture(dict(sorted(scans.items())), best)
         self._scans |= scans
         self._deficits = deficits | {k: best - own.log_evidence.max() for k, own in scans.items()}
-        self._best, self._masses = best + likelihood.constant, fit.masses
+        self._latest_best, self._masses = best + likelihood.constant, fit.masses
         return fit._replace(log_evidence=fit.log_evidence + likelihood.constant)
 
     def _scan(self, data: newton.Data, position: int, best: float) -> Scan:

@@ -103,18 +103,19 @@ def _cap_within_blur(
 ) -> None:
     """Limit the upper band in the cells within `blur` of one end, by changing `mass_shifts`.
 
-    Near an end, the data fix how many stars there are, but not where they are. All of them could
-    be in one cell, so a pointwise band would grow without limit as the cells shrink. The arrays
-    run inwards from the end. They hold the upper shift of each cell's mass, and that of the mass
-    between the end and the cell's middle.
+    `blur` is the width over which errors and limits hide detail. So near an end, the data fix how
+    many stars there are, but not where they are. All of them could be in one cell, so a pointwise
+    band would grow without limit as the cells shrink. The arrays run inwards from the end. They
+    hold the upper shift of each cell's mass, and that of the mass between the end and the cell's
+    middle.
     """
     distances = widths.cumsum() - widths / 2
-    first_clear = min(int(distances.searchsorted(blur)), len(widths) // 2)
-    shift_of_mean_density = cumulative_shifts[first_clear] / distances[first_clear]
-    shift_of_next_density = mass_shifts[first_clear] / widths[first_clear]
-    # The cap is never below the estimate's `peak` density, so that it cannot hide a real pile.
+    n_blurred = min(int(distances.searchsorted(blur)), len(widths) // 2)
+    shift_of_mean_density = cumulative_shifts[n_blurred] / distances[first_clear]
+    shift_of_next_density = mass_shifts[n_blurred] / widths[first_clear]
+    # The band may always rise by the estimate's `peak` density, so that it allows for a real pile.
     cap = max(shift_of_mean_density, shift_of_next_density, peak)
-    blurred = slice(first_clear)
+    blurred = slice(n_blurred)
     mass_shifts[blurred] = np.minimum(mass_shifts[blurred], cap * widths[blurred])
 
 

@@ -25,9 +25,9 @@ _CHANCE_EFFECT = 1.25  # Weights that do not follow the speed can reach this des
 # 0.1 / sqrt(n), and mostly by a tenth of that. They save a third of the time.
 _FEW_STARS = 5000
 _CLASS_STEP = 0.2  # A result keeps classes this far apart in log sigma and in log broadening.
-# The reports of the pools are half an error apart, and a Gaussian of 0.45 of that spacing damps
-# their comb to 2%. So errors may shrink by this factor.
-_SMOOTHS_COMB = 0.23
+# Two values stand for each pool, so the values lie half an error apart. A Gaussian of 0.45 of that
+# spacing damps their comb to 2%. So the errors may shrink to 0.45 * 0.5 of their size.
+_LEAST_ERROR_FACTOR = 0.23
 
 
 class FitSetup:
@@ -140,14 +140,15 @@ class FitSetup:
 def _coarseness(sample: Sample, inspection: Inspection) -> float:
     """Return the factor on the widths of the pools.
 
-    Pools are about an error wide. If a free scale shrinks the errors far below that, the reports
-    that stand for the pools look like a comb, which the spline fits with a false gain in evidence.
+    A pool is a set of stars whose values differ by less than about an error, and two values stand
+    for it in log L. If a free scale shrinks the errors far below that width, those values look like
+    a comb. The spline would fit the comb, with a false gain in evidence.
     """
     coarseness = 2.0 if sample.n_stars <= _FEW_STARS else 1.0
     for scale in inspection.free_scales:
         if scale.name == "error_scale":
             smallest_factor = math.exp(-3 * scale.log_width)  # The prior hardly reaches below this.
-            coarseness = min(coarseness, smallest_factor / _SMOOTHS_COMB)
+            coarseness = min(coarseness, smallest_factor / _LEAST_ERROR_FACTOR)
     return coarseness
 
 

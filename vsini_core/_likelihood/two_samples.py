@@ -2,8 +2,9 @@
 
 One smooth population is fitted to both, each through its own measurement and selection. The test
 asks whether the second sample's scores for a change of scale, or for broad changes of shape, differ
-from the first sample's. A tilt that both samples share is a nuisance parameter, and is projected
-out:
+from the first sample's. Here "the scale" is a factor on all speeds, and a "tilt" is a function of
+speed that is added to log f. A tilt that both samples share is a nuisance parameter, and is
+projected out:
 
     u = U_d - H_dn H_nn^-1 U_n
 
@@ -105,7 +106,8 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
 
     # 1. Make the test, under one population for both.
     same = pair.contrast(0.0, pair.first_curve)
-    # The first curve uses reported values, which limits and cuts bias, so it is refined twice.
+    # The curve is the typical speed along the covariate. Its first guess comes from the reported
+    # values, which are biased by limits and cuts, so it is refined twice.
     if pair.has_covariate:
         same = pair.contrast(0.0, pair.contrast(0.0, same.curve).curve)
     scale_pvalue = math.erfc(abs(same.step / same.error) / math.sqrt(2))
@@ -131,7 +133,8 @@ def compare(sides: Sequence[Side], level: float) -> Difference:
         if contrast.step * step < 0:
             longest = abs(step) / 2
     half_width = NormalDist().inv_cdf((1 + level) / 2) * contrast.error
-    ends = np.exp(log_ratio + np.array([0, -1, 1]) * min(half_width, 50))
+    half_width = min(half_width, 50)  # The limit only keeps the exponential finite.
+    ends = np.exp(log_ratio + np.array([0, -1, 1]) * half_width)
     return Difference(
         pvalue=min(pvalue, 1.0),
         speed_ratio=Parameter(*ends.tolist()),

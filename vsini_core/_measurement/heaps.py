@@ -31,9 +31,10 @@ _HARMLESS_BLUR = 0.03  # A heap is harmless if a blur of this fraction of the me
 # The blur lies between these fractions of the median. Catalogs with heaps list their slowest stars
 # no better than the first. More than the second hides flaws that do harm, such as a broadening.
 _LEAST_BLUR, _MOST_BLUR = 0.1, 0.15
-# Values are counted together up to this many blurs, or as far as noise can take a star to zero.
-_LOWEST_IN_BLURS, _LOWEST_IN_ERRORS = 1.5, 2.0
-_HIGHEST_LOWEST = 0.6  # That speed stays below this fraction of the median.
+# The first bin counts all the slowest values together. It ends at this many blurs, or at this many
+# errors, from which noise can still take a star to zero.
+_FIRST_BIN_BLURS, _FIRST_BIN_ERRORS = 1.5, 2.0
+_FIRST_BIN_LIMIT = 0.6  # The first bin ends below this fraction of the median.
 _SHARES = np.array([0.03, 0.05, 0.07, 0.1])  # These values of `Heaps.share` are tried.
 
 
@@ -70,7 +71,10 @@ def describe(blur: float, share: float) -> str:
 def find_heaps(
     detections: Tally, lattice: Lattice, censoring: Censoring, slow_error: float
 ) -> Heaps | None:
-    """Return the resolution that hides every significant heap, or None for a clean catalog."""
+    """Return the resolution that hides every significant heap, or None for a clean catalog.
+
+    `slow_error` is the typical error of the slowest stars, or zero if their noise hides nothing.
+    """
     stars = detections.where(detections.values > 0)
     if len(stars.values) < 3:
         return None
@@ -78,8 +82,8 @@ def find_heaps(
     if not len(speeds):
         return None
 
-    # A heap of E stars, on a density of D stars per km/s, stands out by one standard deviation
-    # once it is smoothed to the width E^2 / (2 sqrt(pi) D).
+    # A heap of E stars, on a density of D stars per km/s, stands out by only one standard
+    # deviation once it is smoothed to the width E^2 / (2 sqrt(pi) D). D is the mean within 25%.
     densities = (stars.up_to(1.25 * speeds) - stars.up_to(0.75 * speeds)) / (0.5 * speeds)
     blurs = excesses**2 / (2 * math.sqrt(math.pi) * densities)
     median = float(stars.quantile(0.5))
@@ -93,8 +97,10 @@ def find_heaps(
 
     # Each source treats its slowest stars in its own way: it lists zeros, sets a floor, or keeps
     # noise from going below zero. So all stars that are so near zero are counted together.
-    lowest = max(_LOWEST_IN_BLURS * blur, _LOWEST_IN_ERRORS * slow_error)
-    lowest = min(lowest, _HIGHEST_LOWEST * median)
+    lowest = max(_FIRST_BIN_BLURS * blur, _FIRST_BIN_ERRORS * slow_error)
+    lowest = min(lowest, _FIRST_BIN_LIMIT * median)
+
+    # Smoothing must not carry a star past the speed at which stars become limits.
     last = lattice.enclosing(0, stars.values[-1])[1]
     barriers = []
     if censoring.detection_limit > lowest:
@@ -122,7 +128,7 @@ def _significant_heaps(stars: Tally, lattice: Lattice) -> Floats:
 
     # 2. Compare each window with the fuller of its flanks, by the binomial's likelihood ratio.
     fuller = np.maximum(left, right)
-    odds = _smooth_odds(bounds, np.minimum(left, right) / np.maximum(fuller, 1))
+    odds = _null_odds(bounds, np.minimum(left, right) / np.maximum(fuller, 1))
     is_inner = (below[1] > 0) & (below[2] < stars.size)  # A pile at an end is a floor or a ceiling.
     is_candidate = is_inner & (inside > odds * fuller)
     inside, fuller, odds = inside[is_candidate], fuller[is_candidate], odds[is_candidate]
@@ -142,19 +148,24 @@ def _significant_heaps(stars: Tally, lattice: Lattice) -> Floats:
     return np.array([centres, lows, highs, inside - odds * fuller])[:, kept]
 
 
-def _smooth_odds(bounds: Floats, balance: Floats) -> Floats:
+def _null_odds(bounds: Floats, balance: Floats) -> Floats:
     """Return the most stars that a smooth catalog has in a window, per star on its fuller flank.
 
-    `balance` is the emptier flank's count over the fuller one's. Stars of one true speed v give a
-    cusp, 1 / sqrt(v - y), which fills one flank alone. The imbalance may be such a cusp.
+    This is the null hypothesis of the test for a heap. The rows of `bounds` are the start of the
+    left flank, the two ends of the window, and the end of the right flank. `balance` is the
+    emptier flank's count over the fuller one's.
     """
     window = bounds[2] - bounds[1]
     flank = np.minimum(bounds[1] - bounds[0], bounds[3] - bounds[2]) + 1e-300
-    level = window / flank
-    cusp = level + np.sqrt(level * (level + 1))
-    # A density that bends can top its flanks by a fifth, and by more on a coarse lattice.
-    bend = 1.2 + 4 * (2 * window / (bounds[1] + bounds[2])) ** 2
-    return bend * (balance * level + (1 - balance) * cusp)
+    flat = window / flank  # A flat density gives these odds.
+    # Stars of one true speed v give a cusp, 1 / sqrt(v - y), which fills one flank alone. For the
+    # widths w and f of window and flank, its odds are sqrt(w) / (sqrt(w + f) - sqrt(w)).
+    cusp = flat + np.sqrt(flat * (flat + 1))
+    # A curved density can exceed its flanks by 20%. The curvature's effect grows as the square of
+    # the window's relative width, which is large where the rounding is coarse.
+    relative_width = 2 * window / (bounds[1] + bounds[2])
+    curvature_allowance = 1.2 + 4 * relative_width**2
+    return curvature_allowance * (balance * flat + (1 - balance) * cusp)
 
 
 def _spacings(speeds: Floats, lows: Floats, highs: Floats, strengths: Floats) -> Floats:

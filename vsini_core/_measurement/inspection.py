@@ -90,7 +90,7 @@ def inspect(
     typical = _typical_speed(values, sample.scale)
     negligible = _negligible_speed(values, typical)
 
-    # 1. Find piles at the ends.
+    # 1. Find piles at the ends. A quick look spares most small samples the full search.
     all_detected = not sample.n_limits and sample.low > negligible
     looks_plain = all_detected and sample.is_short and ends.ends_look_plain(sample.ordered)
     floor = _floor(settings.floor, values, negligible, search=not looks_plain)
@@ -117,14 +117,19 @@ def inspect(
 
     # 4. Zeros without an error are upper limits, at a speed taken from the slowest measured stars.
     n_zeros = _count_unresolved(between, errors, negligible)
-    n_strays = min(n_zeros, int(_STRAY_FRACTION * positive.size))
+    n_below_limit = min(n_zeros, int(_STRAY_FRACTION * positive.size))
     if has_common_error:
-        # The stars near zero measure the error, and a limit that overlaps them would shrink it.
-        n_zeros, n_strays = n_zeros if noise.clips else 0, 0
-    zero_limit = float(positive.at_rank(n_strays)) if positive.size else typical
-    rounds_to_zero = float(lattice.units_at(np.zeros(1))[0]) / 2
-    if zero_limit < 3 * rounds_to_zero:  # The first step has stars, so zeros were rounded down.
-        zero_limit, n_zeros = rounds_to_zero, 0
+        # A limit above some measured stars would count the slow speeds twice. The fit would answer
+        # with a pile of slow stars and far too small an error, so no star lies below the limit.
+        n_below_limit = 0
+        if not noise.clips:  # The noise itself then explains the values at and below zero.
+            n_zeros = 0
+    zero_limit = float(positive.at_rank(n_below_limit)) if positive.size else typical
+    half_unit = float(lattice.units_at(np.zeros(1))[0]) / 2
+    # If the slowest measured stars are listed at one unit of rounding, there is no gap above zero.
+    # The zeros are then values that were rounded down.
+    if zero_limit < 3 * half_unit:
+        zero_limit, n_zeros = half_unit, 0
 
     # 5. Piles and zeros join the flagged limits.
     floor_levels = ceiling_levels = None
@@ -139,8 +144,9 @@ def inspect(
         ceiling_levels = ceiling.reach, lattice.boundary_above(just_below)
         lower_limits = lower_limits.joined(_stars_at(ceiling_levels[1], ceiling.stars))
     detections = between
+    # A value at or below zero is a detection only if unclipped noise can have taken it there.
     if n_zeros or noise.clips or not has_noise:
-        limit = rounds_to_zero if errors.typical and not n_zeros else zero_limit
+        limit = half_unit if errors.typical and not n_zeros else zero_limit
         upper_limits = upper_limits.joined(_stars_at(limit, between.size - positive.size))
         detections = positive
     if not detections.size:
@@ -148,6 +154,7 @@ def inspect(
 
     censoring = Censoring.of(upper_limits, lower_limits, detections)
 
+    # 6. Assemble the model, with the scales on its errors and widths, and with any heaps.
     measurement = Measurement(
         rounding=zones,
         typical_errors=errors.typical,

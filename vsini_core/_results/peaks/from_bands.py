@@ -58,7 +58,7 @@ def peaks_from_bands(result: TabulatedDensity) -> Peaks:
 
     peaks = [peak_among(run) for run in splitting.split_at_dips(len(pdf), dip_among)]
     resolved = splitting.resolved_range(result, past_cut=margin, past_limit=margin)
-    return splitting.claimed(peaks, resolved, result)
+    return splitting.reportable_peaks(peaks, resolved, result)
 
 
 def _strict_bands(result: TabulatedDensity) -> tuple[Floats, Floats]:

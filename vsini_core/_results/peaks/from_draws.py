@@ -58,7 +58,7 @@ def peaks_from_draws(mixture: LaplaceMixture, result: TabulatedDensity) -> Peaks
     levelled = _without_spikes(draws, mixture)
     peaks = [_peak(levelled, run, mixture, result) for run in runs]
     resolved = splitting.resolved_range(result, lambda _: mixture.blur, past_limit)
-    return splitting.claimed(peaks, resolved, result)
+    return splitting.reportable_peaks(peaks, resolved, result)
 
 
 def _single_wide_peak(result: TabulatedDensity) -> Parameter:

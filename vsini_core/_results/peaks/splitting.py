@@ -92,7 +92,7 @@ def resolved_range(
     return max(firsts), min(lasts)
 
 
-def claimed(
+def reportable_peaks(
     peaks: list[Parameter], resolved: tuple[float, float], result: TabulatedDensity
 ) -> Peaks:
     """Return the peaks that the data support, with intervals that allow for cuts and limits.
