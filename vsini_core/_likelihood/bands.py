@@ -111,8 +111,8 @@ def _cap_within_blur(
     """
     distances = widths.cumsum() - widths / 2
     n_blurred = min(int(distances.searchsorted(blur)), len(widths) // 2)
-    shift_of_mean_density = cumulative_shifts[n_blurred] / distances[first_clear]
-    shift_of_next_density = mass_shifts[n_blurred] / widths[first_clear]
+    shift_of_mean_density = cumulative_shifts[n_blurred] / distances[n_blurred]
+    shift_of_next_density = mass_shifts[n_blurred] / widths[n_blurred]
     # The band may always rise by the estimate's `peak` density, so that it allows for a real pile.
     cap = max(shift_of_mean_density, shift_of_next_density, peak)
     blurred = slice(n_blurred)
