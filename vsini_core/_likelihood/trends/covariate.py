@@ -138,7 +138,7 @@ def rough_log_speeds(parts: list[Part], sample: Sample) -> tuple[Floats, Floats]
 
 def bin_count(n_stars: float) -> int:
     """Return a number of bins for which the population changes little within each."""
-    return round(np.interp(math.log10(n_stars), [2, 3, 4, 6], [16, 32, 48, 64]))
+    return round(np.interp(math.log10(n_stars), [2, 3, 4, 6], [16, 32, 48, 96]))
 
 
 def parts_along(chunks: Iterable[Stars], warp: Warp, count: int) -> list[Part]:
