@@ -22,6 +22,12 @@ def slow(*values):
     return pytest.param(*values, marks=pytest.mark.slow)
 
 
+def write(name, **columns):
+    """Write columns, or constants, as a CSV table."""
+    table = np.column_stack(np.broadcast_arrays(*columns.values()))
+    np.savetxt(name, table, "%.6g", ",", header=",".join(columns), comments="")
+
+
 def rayleigh_sample(n, seed=0, scale=8.0):
     """The projection of a Maxwellian of the same scale."""
     return np.random.default_rng(seed).rayleigh(scale, n)

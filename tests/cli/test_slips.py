@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from plain import write
 from scipy import stats
 
 import vsini_core as vc
@@ -12,11 +13,6 @@ TRUTH = stats.maxwell(scale=15)
 STARS = vc.simulate(TRUTH, 600, errors=1, rng=0)
 MEMBER = np.arange(600) % 3 == 0
 QUICK = "--n-resamples 0"
-
-
-def write(name, **columns):
-    table = np.column_stack(np.broadcast_arrays(*columns.values()))
-    np.savetxt(name, table, "%.6g", ",", header=",".join(columns), comments="")
 
 
 @pytest.fixture(autouse=True)

@@ -8,15 +8,11 @@ from pathlib import Path
 import numpy as np
 import plain
 import pytest
+from plain import write
 
 import vsini_core as vc
 
 needs_matplotlib = pytest.mark.skipif(not find_spec("matplotlib"), reason="needs matplotlib")
-
-
-def write(name, **columns):
-    table = np.column_stack(np.broadcast_arrays(*columns.values()))
-    np.savetxt(name, table, "%.6g", ",", header=",".join(columns), comments="")
 
 
 @pytest.fixture(autouse=True)

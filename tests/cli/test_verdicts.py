@@ -9,6 +9,7 @@ import time
 
 import numpy as np
 import pytest
+from plain import write
 from scipy import stats
 
 import vsini_core as vc
@@ -17,11 +18,6 @@ from vsini_core._cli import progress
 TRUTH = stats.maxwell(scale=10)
 STARS = vc.simulate(TRUTH, 2000, errors=1, rng=0).vsini
 BROADENED = vc.simulate(TRUTH, 2000, errors=1, broadening=8, rng=0).vsini
-
-
-def write(name, **columns):
-    table = np.column_stack(np.broadcast_arrays(*columns.values()))
-    np.savetxt(name, table, "%.6g", ",", header=",".join(columns), comments="")
 
 
 def medians(text):
