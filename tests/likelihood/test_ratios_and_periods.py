@@ -153,6 +153,7 @@ def test_axes_carry_the_units(periods, ratios):
     assert vc.plot.periods(periods, ax=fourth).get_xlabel() == "Rotation period (days)"
 
 
+@plain.may_warn("too few values near 1.7")  # The table has no v sin i below 1.7 km/s.
 def test_the_peak_of_masuda_2022(catalogs):
     catalog = vc.read_catalog(catalogs / "masuda2022.csv", keep=["rad", "rade"])
     radii = {"radius": catalog.extra["rad"], "radius_errors": catalog.extra["rade"]}

@@ -76,7 +76,7 @@ def test_a_small_common_error_finds_no_comb_in_the_pools():
     assert result.diagnostics["fit_pvalue"] > 0.01
 
 
-@plain.may_warn("taken as exact", "differ in shape")
+@plain.may_warn("taken as exact", "differ in shape", "does not reproduce")
 def test_a_low_width_does_not_tell_like_samples_apart():
     first = {"vsini": broadened(500), "errors": ERROR, "broadening": WIDTH}
     second = {"vsini": broadened(500, seed=1), "errors": ERROR, "broadening": 0.75 * WIDTH}

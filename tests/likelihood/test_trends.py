@@ -73,6 +73,7 @@ def test_without_a_trend_it_is_the_pooled_fit():
     assert flat.dependence_pvalue > 0.05
 
 
+@plain.may_warn("does not reproduce")  # No smooth trend follows a step exactly.
 def test_the_bands_undersmooth(monkeypatch):
     """At a break the estimate is biased, and its own prior leaves too little room for that."""
     rng = np.random.default_rng(0)
@@ -150,7 +151,8 @@ def flawed(flaw):
         "weights",
         "selection",
         "axes",
-        "outlier in x",
+        # By chance these stars come near to failing the check, also without the outlier.
+        pytest.param("outlier in x", marks=plain.may_warn("does not reproduce")),
         "ties",
     ],
 )

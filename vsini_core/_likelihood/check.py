@@ -28,7 +28,7 @@ _RIDGE = 1.0
 _TOLERANCE = 0.005  # The cells and the pools predict a bin's count only to this fraction of it.
 # Soft counts lack the variance of the noise that they imagine. Only this fraction of it is taken
 # out, since heaps also move stars at random. benchmarks/verdicts.py checks the false alarms.
-_SMOOTHED_AWAY = 0.5
+_SMOOTHED_AWAY = 0.7
 _LIKELY = 0.01  # C is summed over fits of at least this probability.
 
 
