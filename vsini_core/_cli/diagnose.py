@@ -86,7 +86,10 @@ def lines_of(rows: list[Diagnosis], whole: Result | Periods) -> list[str]:
         flags = " ".join(_flags(row))
         lines.append(f"  {row.flaw:<{width}}{check}{speeds}  {flags}".rstrip())
     if isinstance(whole, Periods) and passes(rows[0]):
-        return [*lines, "Without the radii the fit passes, so the misfit may lie in the radii."]
+        return [
+            *lines,
+            "The fit of speeds alone passes, so the flaw is slight or lies in the radii.",
+        ]
     if rows[0].result.n_stars == whole.n_stars:
         return [*lines, *_verdict(rows)]
     scope = f"These fits are of a random {rows[0].result.n_stars} stars"

@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import plot
 from .._api import inclinations as library
+from .._axes.assumptions import stars_counted
 from .._axes.results import Inclinations
 from .._results import drawing
 from .._results.writers import PlainTable
@@ -71,7 +72,7 @@ def inclinations(args: Namespace) -> None:
 def _lines(stars: Inclinations, names: Any, rows: int) -> list[str]:
     known = np.flatnonzero(np.isfinite(stars.inclination))
     lines = [
-        f"Inclinations of {len(known)} stars in {rows} rows, in degrees, with "
+        f"Inclinations of {stars_counted(len(known))} in {rows} rows, in degrees, with "
         f"{100 * stars.confidence_level:g}% intervals:"
     ]
     labels = [label_text(name)[:40] for name in names[known[:_MOST_LINES]]]

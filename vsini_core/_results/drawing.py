@@ -228,11 +228,11 @@ def mark_failed(ax: Any, result: Diagnosed, name: str | None = None) -> None:
     """Write a note on the axes if the fit fails its check. `name` says which curve is meant."""
     if fails_check(result):
         words = f"{name or 'This fit'} fails its check ({pvalue_words(fit_pvalue(result))})"
-        # The note stands above the tail of the curve, and below the legend.
-        height = 0.55 - 0.07 * sum(text.get_gid() == _FAILED_TAG for text in ax.texts)
+        # The notes stand above the axes, where they can hide no curve.
+        height = 1.025 + 0.07 * sum(text.get_gid() == _FAILED_TAG for text in ax.texts)
         box = {"facecolor": "white", "edgecolor": "tab:red", "alpha": 0.9}
-        place = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "gid": _FAILED_TAG}
-        ax.text(0.97, height, literal(words), color="tab:red", fontsize="small", bbox=box, **place)
+        place = {"transform": ax.transAxes, "ha": "center", "va": "bottom", "gid": _FAILED_TAG}
+        ax.text(0.5, height, literal(words), color="tab:red", fontsize="small", bbox=box, **place)
 
 
 def mark_unconstrained(ax: Any, result: Result | Periods) -> None:
