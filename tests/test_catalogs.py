@@ -151,6 +151,7 @@ def test_compilations_pass_with_no_flag(catalogs, name, median):
     assert result.quantile(0.5) == pytest.approx(median, rel=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::vsini_core.VsiniWarning")
 def test_a_fitted_width_reconciles_two_pipelines(catalogs):
     """Brewer et al. (2016) removed the macroturbulence that Luck (2017) left in."""

@@ -26,6 +26,7 @@ def job(index):
     return vc.deconvolve(VSINI, method=method, rng=index, **options)
 
 
+@pytest.mark.slow
 def test_many_threads_at_once(monkeypatch):
     monkeypatch.setattr(cache, "MAX_ENTRIES", 3)  # So that they also race to build and to evict.
     with ThreadPoolExecutor(8) as pool:
@@ -107,6 +108,7 @@ def traced_bytes(run):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @plain.may_warn("too few for")
 def test_memory_stays_flat_over_varied_grids(monkeypatch):
     """The benchmarks repeat this over 100000 calls."""
@@ -120,6 +122,7 @@ def test_memory_stays_flat_over_varied_grids(monkeypatch):
     assert traced_bytes(run)[0] < 400_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tikhonov", "likelihood"])
 @plain.may_warn("does not reproduce", "abruptly")
 def test_a_long_sample_is_never_copied_whole(method):

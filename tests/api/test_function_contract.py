@@ -77,7 +77,7 @@ def contents(item):
     return list(map(contents, item)) if isinstance(item, list | tuple) else item
 
 
-@pytest.mark.parametrize("name", CALLS)
+@pytest.mark.parametrize("name", [plain.slow(name) if name in LONG else name for name in CALLS])
 def test_threads_and_workers_change_nothing(name):
     with ThreadPoolExecutor(3) as pool:
         results = list(pool.map(job, [name] * 3, range(3), [2] * 3))

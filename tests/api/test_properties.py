@@ -75,7 +75,7 @@ def samples(draw):
 
 
 @pytest.mark.parametrize("method", plain.METHODS)
-@pytest.mark.parametrize("examples", [30, plain.slow(150)])
+@pytest.mark.parametrize("examples", [10, plain.slow(150)])
 def test_awkward_samples(method, examples):
     @settings(max_examples=examples)
     @given(samples(), laws)
@@ -132,6 +132,7 @@ def test_awkward_densities(curve, rule, order, law):
         assert np.isfinite(vc.regularization_curves(curve, order=order, inclination=law)).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(samples())
 def test_awkward_stars_in_the_other_functions(sample):

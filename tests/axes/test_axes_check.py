@@ -31,6 +31,7 @@ def test_the_check_is_uniform_with_aliases_limits_and_rounding(monkeypatch):
     assert min(pvalues) > 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::vsini_core.VsiniWarning")
 def test_the_check_against_the_smooth_test_of_exact_stars(monkeypatch):
     """Without errors or outliers, the level of an isotropic star is 1 - cos i."""
@@ -66,6 +67,7 @@ def test_an_unseen_alignment_fails_and_the_advice_holds(true, size, seed, advice
     assert f"{advice} (p = {advised.fit_pvalue:.2g})" in str(caught[-1].message)
 
 
+@pytest.mark.slow
 @plain.may_warn("only as outliers", "show no period")
 def test_no_law_is_advised_where_none_passes():
     stars = observed(vc.Isotropic(), 300, of_period=0)
@@ -74,6 +76,7 @@ def test_no_law_is_advised_where_none_passes():
         vc.fit_axes(**stars)
 
 
+@pytest.mark.slow
 @plain.may_warn("does not describe")
 def test_missing_pole_on_periods_are_tried():
     stars = observed(vc.Isotropic(), 500, of_period=0)
@@ -108,6 +111,7 @@ def test_errors_of_ten_percent_are_no_alignment(name, listed, of_true):
     assert any("count 2.5 stars as one" in text for text in fit.assumptions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vsini", [9.0, 14.0, 20.0])
 def test_a_scattered_width_against_a_dense_integral(vsini):
     star = {"errors": 0.5, "period": SPEED / 18, "radius": 1, "radius_errors": 0.05}

@@ -157,7 +157,7 @@ def flawed(kind):
 
 
 @pytest.mark.parametrize(
-    "kind", ["upper", "range", *map(plain.slow, ["lower", "function", "pole-on"])]
+    "kind", ["range", *map(plain.slow, ["upper", "lower", "function", "pole-on"])]
 )
 @plain.may_warn("only as outliers", "does not describe")
 @plain.may_warn("looks like a", "begins abruptly")
@@ -172,6 +172,7 @@ def test_a_flaw_misleads_unless_it_is_stated(kind):
     assert fit.fit_pvalue > 0.01
 
 
+@pytest.mark.slow
 def test_a_range_and_its_function_agree():
     stars, options = flawed("range")
     stars = rows_of(stars, slice(300))
@@ -183,6 +184,7 @@ def test_a_range_and_its_function_agree():
     np.testing.assert_allclose(by_function, by_range, atol=0.02)
 
 
+@pytest.mark.slow
 def test_errors_that_are_a_share_of_the_value_do_not_shrink_the_radii():
     stars = cluster(0, 3000, error=0.0)
     stars["vsini"] *= np.random.default_rng(1).normal(1, 0.15, 3000)
@@ -217,8 +219,10 @@ def test_the_profile_shows_the_trade():
     [
         (cluster(0, 200, scale=1.15, of_radius=0.1), {}, "rests on the radii"),
         (cluster(20, 200), {"law": "isotropic"}, "reject the isotropic"),
-        (cluster(0, 100, scale=3.5), {"radius_scale": "free"}, "only as outliers"),
-        (cluster(0, 50, scale=0.05, error=0.01), {"radius_scale": "free"}, "end of its range"),
+        plain.slow(cluster(0, 100, scale=3.5), {"radius_scale": "free"}, "only as outliers"),
+        plain.slow(
+            cluster(0, 50, scale=0.05, error=0.01), {"radius_scale": "free"}, "end of its range"
+        ),
     ],
 )
 def test_warnings(stars, options, words):
@@ -291,6 +295,7 @@ def isotropic_cluster(size, seed):
     return vsini, {"period": period, "radius": 1, "radius_errors": 0.01, "errors": 1}
 
 
+@pytest.mark.slow
 @plain.may_warn("does not describe")
 def test_a_cut_that_would_pass_for_alignment_is_named():
     vsini, stars = isotropic_cluster(1500, 0)
@@ -323,6 +328,7 @@ def test_piles_and_rounding_give_no_false_alignment(listed, stated, words):
     assert np.median(pvalues) > 0.15
 
 
+@pytest.mark.slow
 @each_listing
 @plain.may_warn("looks like a", "does not describe")
 def test_piles_and_rounding_are_found_as_if_stated(listed, stated, words):

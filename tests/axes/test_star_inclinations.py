@@ -168,6 +168,7 @@ def sizes(low, high):
     return st.floats(np.log(low), np.log(high)).map(np.exp)
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     vsini=sizes(1e-6, 1e6),

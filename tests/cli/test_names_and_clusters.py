@@ -101,7 +101,8 @@ def dask_processes(tmp_path):
             process.wait()
 
 
-@pytest.mark.parametrize("victim", ["scheduler", plain.slow("last worker")])
+@pytest.mark.slow
+@pytest.mark.parametrize("victim", ["scheduler", "last worker"])
 def test_a_lost_cluster_keeps_the_finished_groups(dask_processes, monkeypatch, capfd, victim):
     address, processes = dask_processes
     write("a.csv", "vsini,g", np.tile(SLOW, 60), np.repeat(range(60), 200))

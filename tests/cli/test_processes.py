@@ -173,6 +173,7 @@ def test_ctrl_c_prints_one_line_at_any_moment(start_method, step, delay):
     assert stopped(start_method, step, delay, ctrl_c) == (130, "vsini: error: interrupted\n")
 
 
+@pytest.mark.slow
 @posix_only
 def test_the_workers_end_with_a_command_that_is_killed():
     status, errors = stopped("fork", "submit", 0.1, lambda pid: os.kill(pid, signal.SIGKILL))

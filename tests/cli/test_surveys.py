@@ -132,6 +132,7 @@ def test_a_trend_spans_its_stars_and_stays_within_its_selection(run):
     assert rows[:, 1].min() >= 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", plain.METHODS)
 def test_values_that_are_all_but_zero_warn(run, method):
     values = plain.rayleigh_sample(200)

@@ -55,8 +55,8 @@ def test_same_draws_give_the_literal_bands(instruction_set, step, exact, bound, 
     ("form", "n", "resamples"),
     [
         ("smooth", 700, 10_000),
-        ("rounded", 700, 10_000),
-        ("weighted", 700, 10_000),
+        plain.slow("rounded", 700, 10_000),
+        plain.slow("weighted", 700, 10_000),
         ("weighted", 4100, 1500),
         plain.slow("weighted", 4100, 10_000),
     ],
@@ -80,6 +80,7 @@ def test_poisson_draws_have_the_variance_of_their_counts():
     assert totals.var() * 200_000 == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tsvd", "cure", vc.Lucy(iterations=5)])
 @plain.may_warn("abruptly", "share the")
 def test_bands_of_other_methods_match_refitted_resamples(method):
@@ -112,6 +113,7 @@ def test_the_recorded_seed_repeats_a_run(rng):
     plain.assert_same_result(first, again)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tikhonov", "likelihood"])
 @plain.may_warn("does not reproduce")
 def test_intervals_hold_the_truth(method):

@@ -18,6 +18,7 @@ def peak_bytes(vsini, **options):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "cells", "bandwidth", "n_resamples", "workers"),
     [

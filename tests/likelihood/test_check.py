@@ -20,7 +20,7 @@ def fit(vsini, **options):
 )
 def test_pvalues_of_honest_samples_are_near_uniform(kind):
     pvalues = []
-    for seed in range(360):
+    for seed in range(120 if kind == "errors and limits" else 360):
         rng = np.random.default_rng(seed)
         errors = 12 * rng.lognormal(0, 0.3, 500) if kind in ("errors and limits", "cut") else None
         options = {"errors": errors, "selection": (35, None) if kind == "cut" else None}

@@ -58,6 +58,7 @@ def test_what_is_stated_is_kept_and_not_tried():
     assert rows[1].options["method"].floor is None
 
 
+@pytest.mark.slow
 def test_pairs_are_tried_unless_more_than_a_floor_passes():
     rng = np.random.default_rng(1)
     values = rng.rayleigh(10, 2000)

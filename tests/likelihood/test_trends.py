@@ -87,6 +87,7 @@ def test_the_bands_undersmooth(monkeypatch):
     assert np.median(wide / narrow) > 1.07
 
 
+@pytest.mark.slow
 @plain.may_warn("does not reproduce", "did not converge", "abruptly")
 def test_a_catalog_that_no_trend_fits_does_not_stall_the_search(monkeypatch):
     """An undamped step fills the empty tail, and shortening it takes many tries."""

@@ -104,6 +104,7 @@ def test_uneven_weights_widen_the_interval_as_kish_says():
     assert widening == pytest.approx(np.sqrt(13 / 9), rel=0.08)
 
 
+@pytest.mark.slow
 @plain.may_warn("differ in shape")
 def test_weights_that_follow_the_speed_keep_the_intervals_honest():
     """Fast stars are seldom kept, and weigh the more for it."""

@@ -68,6 +68,7 @@ def rows_of(cells):
     return st.lists(st.lists(cells, min_size=5, max_size=5), min_size=1, max_size=4)
 
 
+@pytest.mark.slow
 @settings(max_examples=80)
 @given(
     rows_of(tame) | rows_of(tame | tame | wild) | st.lists(st.lists(wild, max_size=6), max_size=2),

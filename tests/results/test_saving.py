@@ -1,4 +1,5 @@
 import csv
+import functools
 import json
 import os
 from pathlib import Path
@@ -39,6 +40,7 @@ def path(request, tmp_path):
     return tmp_path / f"result.{request.param}"
 
 
+@functools.cache
 def varied_results():
     options = [
         {},
