@@ -27,6 +27,14 @@ settings.load_profile("seeded")
 CATALOGS = Path(__file__).resolve().parents[2] / "shared" / "catalogs"
 
 
+def pytest_configure(config):
+    """Make each test state the warnings that it expects.
+
+    In `pyproject.toml`, this filter would load NumPy before its threads are limited above.
+    """
+    config.addinivalue_line("filterwarnings", "error::vsini_core.VsiniWarning")
+
+
 def pytest_collection_finish():
     """Spare the garbage collector from searching the loaded libraries again and again."""
     gc.freeze()
