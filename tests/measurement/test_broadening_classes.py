@@ -40,3 +40,10 @@ def test_simulated_speeds_come_back_from_widths_that_differ_and_scatter():
     with pytest.warns(vc.VsiniWarning, match="was taken as exact"):
         result = vc.deconvolve(vsini, **stated, method="likelihood", n_resamples=0)
     assert np.abs(result.cdf - truth.cdf(result.velocity)).max() < 0.02
+
+
+def test_stars_of_one_width_but_unlike_scatter_get_their_own_classes():
+    scatters = np.repeat([0.5, 5.0], 10)
+    stars = Stars(np.full(20, 30.0), broadening=np.full(20, 10.0), broadening_errors=scatters)
+    classes = sorted(broadening for broadening, _ in by_broadening([stars], Broadening(10, 2)))
+    np.testing.assert_allclose(classes, [(10, 0.5), (10, 5)])
