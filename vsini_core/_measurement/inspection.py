@@ -16,7 +16,6 @@ from .broadening import typical_broadening
 from .censoring import Censoring, tallies_by_kind
 from .heaps import find_heaps
 from .measurement import Measurement
-from .noise import Noise
 from .quoted_errors import QuotedErrors, choose_noise, summarize_errors
 from .rounding import Lattice
 from .scales import FREE_ERRORS, FREE_WIDTHS, FreeScale, free_common_error
@@ -109,10 +108,9 @@ def inspect(
         sample.summaries[QuotedErrors] = summarize_errors(sample, values.size, negligible)
     errors = sample.summaries[QuotedErrors]
     has_negatives = bool(values.values[0] < -negligible)
-    noise = choose_noise(settings.noise, errors, typical, has_negatives)
     has_common_error = settings.error_scale == "free" and not errors.quoted
-    if has_common_error and settings.noise == "auto" and not has_negatives:
-        noise = Noise("clipped" if positive.size < between.size else "gaussian")
+    has_noisy_zeros = positive.size < between.size if has_common_error else errors.at_zero > 0
+    noise = choose_noise(settings.noise, errors, typical, has_noisy_zeros and not has_negatives)
     has_noise = bool(errors.typical) or (has_common_error and not noise.clips)
 
     # 4. Zeros without an error are upper limits, at a speed taken from the slowest measured stars.
@@ -163,9 +161,10 @@ def inspect(
         floor=floor_levels,
         ceiling=ceiling_levels,
         noise=noise,
+        has_common_error=has_common_error,
         broadening=typical_broadening(sample if "broadening" in sample.columns.given else []),
     )
-    measurement, free_scales = _with_scales(measurement, settings, errors, typical)
+    measurement, free_scales = _with_scales(measurement, settings, typical)
     if settings.rounding == "auto":
         # Negative values show that the catalog left its noise unchanged near zero. The slowest
         # stars then need not be counted together, whatever their errors.
@@ -208,17 +207,17 @@ def _between(values: Tally, floor: ends.Pile | None, ceiling: ends.Pile | None) 
 
 
 def _with_scales(
-    measurement: Measurement, settings: MeasurementSettings, errors: QuotedErrors, typical: float
+    measurement: Measurement, settings: MeasurementSettings, typical: float
 ) -> tuple[Measurement, tuple[FreeScale, ...]]:
     """Set the stated scales, and start each free one at the median of its prior."""
     free_scales = []
     if settings.broadening_scale == "free" and measurement.broadening.width:
         free_scales.append(FREE_WIDTHS)
-    if settings.error_scale == "free" and errors.quoted:
-        free_scales.append(FREE_ERRORS)
-    elif settings.error_scale == "free":
+    if measurement.has_common_error:
         free_scales.append(free_common_error(typical))
-        measurement = measurement._replace(has_common_error=True, typical_errors=((0.0, 1.0),))
+        measurement = measurement._replace(typical_errors=((0.0, 1.0),))
+    elif settings.error_scale == "free":
+        free_scales.append(FREE_ERRORS)
     stated = {"error_scale": settings.error_scale, "broadening_scale": settings.broadening_scale}
     scales: dict[str, Any] = {name: scale for name, scale in stated.items() if scale != "free"}
     scales |= {scale.name: scale.median for scale in free_scales}

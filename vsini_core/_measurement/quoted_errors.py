@@ -76,8 +76,11 @@ def _group_medians(
     return tuple(zip(speeds.at_rank(middles).tolist(), typical.tolist(), strict=True))
 
 
-def choose_noise(law: str, found: QuotedErrors, typical_speed: float, has_negatives: bool) -> Noise:
-    """Return the stated law of noise, or the law under which sigma depends least on the speed."""
+def choose_noise(law: str, found: QuotedErrors, typical_speed: float, is_clipped: bool) -> Noise:
+    """Return the stated law of noise, or the law under which sigma depends least on the speed.
+
+    `is_clipped` says that some noisy values are zero, and that none is below it.
+    """
     if law not in ("auto", "fractional"):
         return Noise(law)
     speeds, errors = np.reshape([pair for pair in found.typical if pair[0] > 0], (-1, 2)).T
@@ -98,4 +101,4 @@ def choose_noise(law: str, found: QuotedErrors, typical_speed: float, has_negati
             alternative = min(best_fractional(), Noise("quadrature"), key=trend)
             if trend(alternative) < _CLEARLY_FLATTER * gaussian_trend:
                 return alternative
-    return Noise("clipped" if found.at_zero and not has_negatives else "gaussian")
+    return Noise("clipped" if is_clipped else "gaussian")
