@@ -36,9 +36,7 @@ class ScaledFit(NamedTuple):
     setup: FitSetup  # The free scales stand at their estimates in this.
     fit: LaplaceMixture
     scales: dict[str, ScalePosterior]  # The posterior of each free scale, by its name.
-    # This is the fit with the scales held at their estimates. Only it can be checked against
-    # `setup`, since `fit` mixes populations that each go with another scale.
-    conditional: LaplaceMixture
+    search: SplineSearch  # A further fit on the same cells is quickest through this search.
 
 
 def fit_with_scales(setup: FitSetup) -> ScaledFit:
@@ -47,7 +45,7 @@ def fit_with_scales(setup: FitSetup) -> ScaledFit:
     search = SplineSearch(setup.cells)
     fit, posteriors = _integrated(setup, search, free, {}, {})
     if not free:
-        return ScaledFit(setup, fit, {}, fit)
+        return ScaledFit(setup, fit, {}, search)
     for _ in range(_MOST_POOLINGS - 1):
         if _pools_serve(setup, posteriors):
             break
@@ -55,8 +53,7 @@ def fit_with_scales(setup: FitSetup) -> ScaledFit:
         setup = FitSetup.inspected(setup.sample, inspection, setup.options)
         search = SplineSearch(setup.cells)
         fit, posteriors = _integrated(setup, search, free, {}, posteriors)
-    setup = setup.with_scales(estimates_of(posteriors))
-    return ScaledFit(setup, fit, posteriors, search.fit(setup.log_likelihood()))
+    return ScaledFit(setup.with_scales(estimates_of(posteriors)), fit, posteriors, search)
 
 
 def estimates_of(posteriors: Mapping[str, ScalePosterior]) -> dict[str, float]:

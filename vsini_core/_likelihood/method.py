@@ -70,9 +70,13 @@ def fit_smooth(settings: MethodSettings, sample: Sample, options: Options) -> Sc
 
 def estimate_from(scaled: ScaledFit) -> Estimate:
     """Turn the smooth population into an estimate, with its check and its free scales."""
-    setup, fit, posteriors, conditional = scaled
+    setup, fit, posteriors, search = scaled
     posterior = undersmoothed(fit, setup.cells.scales)
-    checked = undersmoothed(conditional, setup.cells.scales) if posteriors else None
+    checked = None
+    if posteriors:
+        # `fit` mixes populations that each go with another scale, so the check needs a fit in
+        # which the scales are held at their estimates.
+        checked = undersmoothed(search.fit(setup.log_likelihood()), setup.cells.scales)
     estimate = estimate_of(setup, fit, posterior, checked=checked)
     intervals = {
         f"{name}_interval": posterior.parameter(setup.options.confidence_level)[1:]
