@@ -134,13 +134,14 @@ class SplineSearch:
 
         if before := self._scans.get(position):
             first = int((before.log_evidence > before.log_evidence.max() - _REPEAT_MARGIN).argmax())
-            scan = scan_from(before.first_level + first, before.coefficients[first])
-            if len(scan.modes) and not _misses_smoother_fits(scan):
-                return scan
-            if len(scan.modes):
-                scan = scan_from(scan.first_level - 1, scan.coefficients[0])
-                if len(scan.modes) and not _misses_smoother_fits(scan):
+            level, start = before.first_level + first, before.coefficients[first]
+            for _ in range(2):  # The scan may step back by one level before it starts afresh.
+                scan = scan_from(level, start)
+                if not len(scan.modes):
+                    break
+                if not _misses_smoother_fits(scan):
                     return scan
+                level, start = level - 1, scan.coefficients[0]
         return scan_from(0, model.start)
 
     def _mixture(self, scans: dict[int, Scan], best: float) -> LaplaceMixture:

@@ -60,13 +60,17 @@ class CatalogLikelihood(NamedTuple):
         """Return row . f for each row."""
         return np.einsum("rc,c->r", self.response, masses)
 
+    def value_of(self, probabilities: Floats) -> float:
+        """Return log L, given the probability of each row."""
+        return self.constant + float((self.weights * np.log(probabilities)).sum())
+
     def __call__(self, masses: Floats) -> float:
-        return self.constant + float((self.weights * np.log(self.probabilities(masses))).sum())
+        return self.value_of(self.probabilities(masses))
 
     def gradient(self, masses: Floats) -> tuple[float, Floats]:
         """Return log L, and its derivative by each mass, which is the sum of w row / (row . f)."""
         probabilities = self.probabilities(masses)
-        value = self.constant + float((self.weights * np.log(probabilities)).sum())
+        value = self.value_of(probabilities)
         return value, linalg.multiply((self.weights / probabilities)[None], self.response)[0]
 
     def with_selection_prior(self, fraction: float = 1.0) -> "CatalogLikelihood":

@@ -45,5 +45,4 @@ def merged_at(
     totals = np.bincount(classes, likelihood.weights)
     has_weight = totals != 0
     rows = sums[has_weight] / totals[has_weight, None]
-    value = likelihood.constant + float((likelihood.weights * np.log(probabilities)).sum())
-    return CatalogLikelihood(rows, totals[has_weight], value)
+    return CatalogLikelihood(rows, totals[has_weight], likelihood.value_of(probabilities))
