@@ -101,7 +101,7 @@ def axes(args: Namespace) -> None:
             args.outliers: PlainTable(per_star, {}, summary),
         },
         lambda: _figure(fit, reading.title_of(args.file)),
-        [*_lines(fit, args.law), *rotators.provenance_lines(fit, found)],
+        [*_lines(fit, args.law), *rotators.provenance_lines(_other_assumptions(fit), found)],
         lambda: summary,
     )
 
@@ -124,6 +124,11 @@ def _lines(fit: AxisFit, law: str) -> list[str]:
         f"Check of the fit: {pvalue_words(fit.fit_pvalue)}",
         f"Outliers: {fit.outlier_share:.1%}; stars that are more likely one than not: {likely}",
     ]
+
+
+def _other_assumptions(fit: AxisFit) -> list[str]:
+    """Leave out what the test of isotropy sees, since that stands beside its p-value."""
+    return [text for text in fit.assumptions if fit._test_sees not in text]
 
 
 def _interval(name: str, parameter: Parameter) -> str:

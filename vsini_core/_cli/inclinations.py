@@ -64,7 +64,10 @@ def inclinations(args: Namespace) -> None:
         args,
         {args.output: table},
         lambda: _figure(stars, names, reading.title_of(args.file)),
-        [*_lines(stars, names, len(found.listing.rows)), *rotators.provenance_lines(stars, found)],
+        [
+            *_lines(stars, names, len(found.listing.rows)),
+            *rotators.provenance_lines(list(stars.assumptions), found),
+        ],
         lambda: {**table.summary, "stars": table.rows()},
     )
 

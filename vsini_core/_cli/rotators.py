@@ -74,9 +74,8 @@ def summary_of(result: Any, found: Reading, args: Namespace) -> dict[str, Any]:
     }
 
 
-def provenance_lines(result: Any, found: Reading) -> list[str]:
-    """Say where the stars came from and what was assumed, except what stands beside a p-value."""
-    assumed = [text for text in result.assumptions if not text.startswith("The test of isotropy")]
+def provenance_lines(assumed: list[str], found: Reading) -> list[str]:
+    """Say where the stars came from, and what was assumed."""
     return [
         *quantities.source_lines(found),
         *textwrap.wrap(
