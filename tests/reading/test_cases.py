@@ -15,7 +15,6 @@ LIBRARIES |= {".h5": "h5py", ".nc": "h5py", ".xlsx": "openpyxl"}
 pytestmark = pytest.mark.skipif(not CASES.is_dir(), reason="the files are not in ../shared/cases")
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "stars", "total", "limits"),
     [
